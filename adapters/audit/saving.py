@@ -8,8 +8,7 @@ from skerry.adapters.audit.findings import findings
 from skerry.adapters.audit.results import Audit, Discoveries
 from skerry.adapters.files.reading import FilePath
 from skerry.adapters.files.writing import open_output
-from skerry.adapters.pages.document import as_text
-from skerry.adapters.pages.html_page import save_page
+from skerry.adapters.pages.document import as_text, save_page
 from skerry.adapters.plots.audit import plot_ratios
 from skerry.matrices.errors import InputError
 

@@ -84,7 +84,7 @@ def command(
 
     from skerry.adapters.audit.auditing import audit_report
     from skerry.adapters.audit.saving import save_audit
-    from skerry.adapters.plots.figure import check_plot_path
+    from skerry.adapters.pages.figure import check_plot_path
 
     check_plot_path(plot)
     result = audit_report(report, against=against, fit=fit is not None, seed=run.seed, **options)

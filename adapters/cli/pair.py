@@ -64,11 +64,16 @@ def command(
 
     Each sequence of A is compared with each of B, and it is B that is shuffled.
     """
+    from skerry.adapters.commands.pair import (
+        Database,
+        JudgedPair,
+        judged_pairs,
+        plot_shuffles,
+        text_lines,
+    )
+    from skerry.adapters.commands.pair_lists import all_pairs, listed_pairs, pairs_in_order
     from skerry.adapters.files.writing import open_output
-    from skerry.adapters.pairs.listing import all_pairs, listed_pairs, pairs_in_order
-    from skerry.adapters.pairs.reporting import Database, JudgedPair, judged_pairs, text_lines
-    from skerry.adapters.plots.figure import check_plot_path
-    from skerry.adapters.plots.pair import plot_shuffles
+    from skerry.adapters.pages.figure import check_plot_path
     from skerry.calibrate.pair.prss import Prss
 
     if paired and pairs:

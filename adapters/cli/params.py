@@ -12,7 +12,7 @@ from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.run_options import NullType, Run, run_options
 from skerry.adapters.cli.scoring_options import ScoringFlags, background_options, scoring_options
 from skerry.adapters.files.writing import open_output
-from skerry.adapters.plots.figure import check_plot_path
+from skerry.adapters.pages.figure import check_plot_path
 
 log = logging.getLogger(__name__)
 

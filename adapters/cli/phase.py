@@ -17,8 +17,8 @@ from skerry.adapters.cli.scoring_options import (
     matrix_options,
 )
 from skerry.adapters.files.writing import open_output
+from skerry.adapters.pages.figure import check_plot_path
 from skerry.adapters.params.sides import load_backgrounds
-from skerry.adapters.plots.figure import check_plot_path
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.shipped_matrices import named_matrix
 

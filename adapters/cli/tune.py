@@ -15,7 +15,7 @@ from skerry.adapters.files.fasta import Record, read_records
 from skerry.adapters.files.reading import name_of
 from skerry.adapters.files.scoring_files import load_matrix
 from skerry.adapters.files.writing import open_output
-from skerry.adapters.plots.figure import check_plot_path
+from skerry.adapters.pages.figure import check_plot_path
 from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.tuning.grid import DEFAULT_SHUFFLES, FEWEST_SHUFFLES, default_matrices, scoring_grid
 from skerry.matrices.alphabets import Alphabet, Codes, looks_like_dna

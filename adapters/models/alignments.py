@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from skerry.adapters.files.reading import decode
-from skerry.adapters.models.entries import Entry
+from skerry.adapters.models.formats import Entry
 from skerry.adapters.models.hmmer3 import Hmmer3File
 from skerry.matrices.alphabets import looks_like_dna
 from skerry.matrices.errors import InputError
@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from pyhmmer.easel import MSA
     from pyhmmer.plan7 import HMM
 
-Layout = Literal["stockholm", "afa", "clustal"]
+AlignmentFormat = Literal["stockholm", "afa", "clustal"]
 
 
-def model_of_entry(entry: Entry, layout: Layout) -> Hmmer3File:
+def model_of_entry(entry: Entry, kind: AlignmentFormat) -> Hmmer3File:
     from pyhmmer.easel import MSAFile
 
     try:
-        with MSAFile(io.BytesIO(decode(entry.plain).encode()), format=layout) as file:
+        with MSAFile(io.BytesIO(decode(entry.plain).encode()), format=kind) as file:
             alignment = next(iter(file))
     except (ValueError, EOFError, RuntimeError, StopIteration) as error:
         raise InputError(

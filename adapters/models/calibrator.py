@@ -1,23 +1,35 @@
-"""The settings of a calibration, and the databases that they name."""
+"""The settings of a calibration, and the databases that they name, which are read once for all models."""
 
 import logging
+import pickle
+import tempfile
+import weakref
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skerry.adapters.files.reading import FilePath
-from skerry.adapters.models.databases import load_database
+from skerry.adapters.files.fasta import read_blocks
+from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.models.formats import StoredModel, Treatment
-from skerry.calibrate.models.decoys import DECOY_RESIDUES, Database, Decoys
+from skerry.calibrate.models.decoys import (
+    DECOY_RESIDUES,
+    PORTION_LETTERS,
+    Database,
+    Decoys,
+    cut_into_windows,
+    split_block,
+)
 from skerry.calibrate.models.fits import AnyCalibration, Model
 from skerry.calibrate.models.nulls_compared import Comparison, calibrate_on
 from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.randomness import DEFAULT_SEED
+from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.alphabets import PROTEIN, Alphabet
 from skerry.matrices.errors import InputError
@@ -26,6 +38,12 @@ from skerry.matrices.protein_sample import PROTEIN_SAMPLE
 log = logging.getLogger(__name__)
 
 _LARGEST_TAIL = 20_000
+
+HELD_LETTERS = 100_000_000
+"""So much of a database stays in memory; the rest waits in a temporary file."""
+
+_LONGEST_PIECE = 50_000
+"""Chromosomes are cut up, so that no task is long. No piece has twice this length, which is HMMER's limit."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -117,7 +135,7 @@ class Calibrator:
 
     def _database(self, path: FilePath, alphabet: Alphabet) -> Database:
         if path not in self._loaded:
-            self._loaded[path] = alphabet, load_database(path, alphabet, self.workers)
+            self._loaded[path] = alphabet, _load_database(path, alphabet, self.workers)
         held, database = self._loaded[path]
         if held != alphabet:
             raise InputError(
@@ -131,3 +149,48 @@ def with_accession(calibration: AnyCalibration, stored: StoredModel) -> AnyCalib
     if not stored.accession:
         return calibration
     return replace(calibration, provenance={**calibration.provenance, "accession": stored.accession})
+
+
+class DatabaseError(InputError):
+    """A fault of the database, and so not of the model that needed it first."""
+
+
+class _Blocks:
+    def __init__(self) -> None:
+        self.letters = 0
+        self._held: list[SequenceBlock] = []
+        self._starts: list[int] = []
+
+    def append(self, block: SequenceBlock) -> None:
+        self.letters += block.letters.size
+        if self.letters <= HELD_LETTERS:
+            self._held.append(block)
+            return
+        if not self._starts:
+            self._file = tempfile.TemporaryFile(prefix="skerry-")  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+        self._starts.append(self._file.tell())
+        pickle.dump(block, self._file)
+
+    def __iter__(self) -> Iterator[SequenceBlock]:
+        yield from self._held
+        for start in self._starts:
+            self._file.seek(start)
+            yield pickle.load(self._file)
+
+
+def _load_database(path: FilePath, alphabet: Alphabet, workers: Workers) -> Database:
+    blocks = _Blocks()
+    try:
+        with workers.progress("residues read", None) as advance:
+            for block in read_blocks(path, alphabet, 8 * PORTION_LETTERS):
+                for portion in split_block(cut_into_windows(block, _LONGEST_PIECE), PORTION_LETTERS):
+                    blocks.append(portion)
+                advance(block.letters.size)
+    except InputError as error:
+        # The reader's advice on the wrong kind of sequence is for commands that take a matrix.
+        hint = f"the model needs {alphabet.name} sequences" if "--mat" in (error.hint or "") else error.hint
+        raise DatabaseError(error.cause, place=error.place, hint=hint) from None
+    if not blocks.letters:
+        raise DatabaseError("there are no sequences in it", place=name_of(path))
+    return Database(Path(name_of(path)).name, blocks, blocks.letters)

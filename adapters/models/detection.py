@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from skerry.adapters.files.reading import FilePath, name_of
-from skerry.adapters.models import alignments, arrays
-from skerry.adapters.models.entries import Entry, read_entries
-from skerry.adapters.models.formats import StoredModel
+from skerry.adapters.models import alignments
+from skerry.adapters.models.formats import Entry, StoredModel, read_entries
 from skerry.adapters.models.hmmer2 import Hmmer2File
 from skerry.adapters.models.hmmer3 import Hmmer3File
 from skerry.adapters.models.prosite import PrositeProfile
-from skerry.adapters.models.psiblast import AsciiPssm, Checkpoint
+from skerry.adapters.models.pssm import AsciiPssm, Checkpoint, MatrixPssm, is_numpy_file, read_numpy
 from skerry.matrices.errors import InputError
 
 KINDS = (
@@ -40,8 +39,8 @@ class Item:
 
 
 def read_items(path: FilePath) -> Iterator[Item]:
-    if arrays.is_numpy_file(path):
-        yield Item(b"", name_of(path), arrays.read_numpy(path))
+    if is_numpy_file(path):
+        yield Item(b"", name_of(path), read_numpy(path))
         return
     for entry in read_entries(path):
         content, place = entry.text.encode("latin-1"), entry.file
@@ -71,7 +70,7 @@ def _stored_model(entry: Entry) -> StoredModel | None:
 def stored_object(model: Any, name: str) -> StoredModel:
     """Wrap a pyhmmer HMM or alignment, or a matrix from NumPy or Biopython."""
     if not type(model).__module__.startswith("pyhmmer"):
-        return arrays.MatrixPssm.of(model, name)
+        return MatrixPssm.of(model, name)
     from pyhmmer import easel, plan7
 
     if isinstance(model, plan7.HMM):

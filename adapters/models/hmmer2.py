@@ -5,8 +5,7 @@ import re
 
 import numpy as np
 
-from skerry.adapters.models.entries import Entry, replaced
-from skerry.adapters.models.formats import TYPICAL_LENGTH, StoredModel, Treatment, Written
+from skerry.adapters.models.formats import TYPICAL_LENGTH, Entry, StoredModel, Treatment, Written, replaced
 from skerry.calibrate.calibration import ModelCalibration
 from skerry.calibrate.models.fits import AnyCalibration
 from skerry.calibrate.models.generalized import Flanks, GeneralizedProfile, Scores

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skerry.adapters.models.entries import Entry, replaced
-from skerry.adapters.models.formats import TYPICAL_LENGTH, StoredModel, Treatment, Written
+from skerry.adapters.models.formats import TYPICAL_LENGTH, Entry, StoredModel, Treatment, Written, replaced
 from skerry.calibrate.calibration import ModelCalibration
 from skerry.calibrate.models.fits import AnyCalibration, Model
 from skerry.matrices.errors import InputError

@@ -1,27 +1,31 @@
-"""Calibrate the models of a file, or one in memory."""
+"""Calibrate the models of a file, or one in memory. A long run can be stopped and taken up again."""
 
+import hashlib
+import json
 import logging
+import tempfile
 from collections.abc import Callable, Container, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import IO, Any
 
 from skerry.adapters.files.calibration_files import save_calibrations
 from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.files.writing import open_output
-from skerry.adapters.models.calibrator import Calibrator, with_accession
-from skerry.adapters.models.databases import DatabaseError
+from skerry.adapters.models.calibrator import Calibrator, DatabaseError, with_accession
 from skerry.adapters.models.detection import KINDS, Item, read_items, stored_object
 from skerry.adapters.models.formats import StoredModel
-from skerry.adapters.models.pressing import press_again
-from skerry.adapters.models.resume import Journal
-from skerry.adapters.plots.figure import check_plot_path
-from skerry.adapters.plots.models import MOST_PANELS, Panel, plot_models
+from skerry.adapters.models.plot import MOST_PANELS, Panel, plot_models
+from skerry.adapters.pages.figure import check_plot_path
 from skerry.calibrate.models.fits import AnyCalibration
+from skerry.calibrate.stored import from_record, to_record
 from skerry.matrices.errors import InputError
 
 log = logging.getLogger(__name__)
+
+_PRESSED = (".h3m", ".h3i", ".h3f", ".h3p")
 
 
 def calibrate_model(model: Any, *, name: str = "model", **settings: Any) -> AnyCalibration:
@@ -97,7 +101,7 @@ def calibrate_file(
     calibrator = Calibrator(**settings)
     with ExitStack() as stack:
         written = None if output is None else stack.enter_context(open_output(output))
-        run = _Run(calibrator, written, Journal.beside(output, save), each, MOST_PANELS if plot else 0)
+        run = _Run(calibrator, written, _Journal.beside(output, save), each, MOST_PANELS if plot else 0)
         calibrations = run.through(path)
         if save is not None:
             save_calibrations(calibrations, save)
@@ -106,10 +110,47 @@ def calibrate_file(
         if plot is not None:
             plot_models(run.panels, plot)
     if output not in (None, "-"):
-        press_again(str(output))
+        _press_again(str(output))
     if run.journal:
         run.journal.close()
     return run.faults
+
+
+class _Journal:
+    """A line for each finished model, beside the output, for resuming with the same model and settings."""
+
+    def __init__(self, output: FilePath) -> None:
+        self.path = Path(f"{output}.resume")
+        self._lines: dict[str, bytes] = {}
+        with suppress(FileNotFoundError), self.path.open("rb") as stream:
+            self._lines = {line[:64].decode("latin-1"): line[65:] for line in stream}
+            log.info("resuming from %s", self.path)
+
+    @classmethod
+    def beside(cls, *outputs: FilePath | None) -> "_Journal | None":
+        """The journal for the first of these outputs that is a plain file."""
+        for output in outputs:
+            if output is None or output == "-" or Path(output).absolute().is_relative_to("/dev"):
+                continue
+            if Path(output).is_file() or not Path(output).exists():
+                return cls(output)
+        return None
+
+    @staticmethod
+    def key(model: bytes, settings: str) -> str:
+        return hashlib.sha256(model + settings.encode()).hexdigest()
+
+    def find(self, key: str) -> AnyCalibration | None:
+        with suppress(KeyError, ValueError):  # a run that was killed may have left half a line
+            return from_record(json.loads(self._lines[key]))
+        return None
+
+    def add(self, key: str, calibration: AnyCalibration) -> None:
+        with self.path.open("a", encoding="ascii") as stream:
+            stream.write(f"\n{key} {json.dumps(to_record(calibration))}")
+
+    def close(self) -> None:
+        self.path.unlink(missing_ok=True)
 
 
 @dataclass
@@ -118,7 +159,7 @@ class _Run:
 
     calibrator: Calibrator
     output: IO[bytes] | None
-    journal: Journal | None
+    journal: _Journal | None
     each: Callable[[AnyCalibration], object]
     panels_wanted: int
     panels: list[Panel] = field(default_factory=list)
@@ -232,3 +273,27 @@ def _no_model(path: FilePath) -> InputError:
 def _warn(name: str | None, warnings: tuple[str, ...]) -> None:
     for warning in warnings:
         log.warning("%s: %s", name, warning)
+
+
+def _press_again(path: FilePath) -> None:
+    """HMMER reads the pressed files beside a model file in its place, so any that exist are renewed."""
+    if not any(Path(f"{path}{suffix}").exists() for suffix in _PRESSED):
+        return
+    from pyhmmer.hmmer import hmmpress
+    from pyhmmer.plan7 import HMMFile
+
+    try:
+        with tempfile.TemporaryDirectory(prefix=".skerry-", dir=Path(path).parent) as folder:
+            with HMMFile(str(path), db=False) as models:
+                hmmpress(models, str(Path(folder, "new")))
+            for suffix in _PRESSED:
+                Path(folder, f"new{suffix}").replace(f"{path}{suffix}")
+    except (ValueError, EOFError, RuntimeError, OSError) as error:
+        log.warning(
+            "HMMER will go on reading the old calibration from %s.h3m, which could not be renewed (%s); "
+            "run `hmmpress -f`, or delete the four .h3 files",
+            path,
+            error,
+        )
+    else:
+        log.info("pressed %s again, since HMMER reads the .h3 files in its place", path)

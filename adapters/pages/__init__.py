@@ -1,1 +1,1 @@
-"""Findings for people to read, as plain text or as one self-contained HTML page."""
+"""Findings for people to read: as plain text, in a figure, or on one self-contained HTML page."""

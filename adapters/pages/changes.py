@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.adapters.files.reading import FilePath
-from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table, rounded
-from skerry.adapters.pages.html_page import save_page
+from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table, rounded, save_page
 from skerry.adapters.pages.movers import MovedHits, Mover
 from skerry.adapters.plots.changes import ChangeGrid, plot_changes, stretched
 from skerry.adapters.reports.model import Batch, Revision

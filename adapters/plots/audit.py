@@ -5,12 +5,10 @@ import math
 import numpy as np
 
 from skerry.adapters.files.reading import FilePath
-from skerry.adapters.plots.figure import figure
+from skerry.adapters.pages.figure import BLUE, GREY, ORANGE, figure
 from skerry.calibrate.audit.false_hits import FalseHits
 from skerry.calibrate.audit.verdicts import HONEST_WITHIN, Assessment
 
-# All three show on white and on black.
-ORANGE, BLUE, GREY = "#e8710a", "#2f8fdd", "#8a949c"
 _SMALL = {"width": 4.4, "height": 3.4}
 
 

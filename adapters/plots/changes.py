@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skerry.adapters.files.reading import FilePath
-from skerry.adapters.plots.audit import BLUE, GREY, ORANGE
-from skerry.adapters.plots.figure import figure
+from skerry.adapters.pages.figure import BLUE, GREY, ORANGE, figure
 from skerry.calibrate.audit.false_hits import LOG_SMALLEST, ROUNDING
 
 _STEP = 0.04

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from skerry.adapters.files.reading import FilePath
+from skerry.adapters.pages.figure import figure
 from skerry.adapters.params.estimation import Result
-from skerry.adapters.plots.figure import figure
 from skerry.calibrate.islands.estimate import IslandEstimate
 
 _FIT = {"color": "C1", "linewidth": 1.2}

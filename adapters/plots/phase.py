@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from skerry.adapters.files.reading import FilePath
-from skerry.adapters.plots.figure import figure
+from skerry.adapters.pages.figure import figure
 from skerry.calibrate.phase import LENGTHS, Phase
 
 _MARKERS = {"linear": "x", "near the boundary": "^", "logarithmic": "o"}

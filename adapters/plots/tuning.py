@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from skerry.adapters.commands.pair import chance_text
 from skerry.adapters.files.reading import FilePath
-from skerry.adapters.pairs.reporting import chance_text
-from skerry.adapters.plots.figure import figure
+from skerry.adapters.pages.figure import figure
 from skerry.adapters.tuning.summary import Summary
 from skerry.matrices.substitution import Matrix
 

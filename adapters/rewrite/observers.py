@@ -41,7 +41,7 @@ def side_outputs(
             observers.append(listing.add)
         if html or plot:
             from skerry.adapters.pages.changes import Changes
-            from skerry.adapters.plots.figure import check_plot_path
+            from skerry.adapters.pages.figure import check_plot_path
 
             check_plot_path(plot)
             changes = Changes(job)

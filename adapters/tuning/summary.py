@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from skerry.adapters.commands.pair import chance_text
 from skerry.adapters.files.fasta import Record
-from skerry.adapters.pairs.reporting import chance_text
 from skerry.adapters.tuning.alignment import Alignment, best_alignment
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.pair.cautions import barely_changed

@@ -20,7 +20,7 @@ from searches import BLASTP, BLASTP_0, CORRECTION, DIAMOND, MMSEQS, PHMMER, SSEA
 
 from skerry.adapters import Decoys, Labels, audit_report
 from skerry.adapters.audit.results import Audit
-from skerry.adapters.plots.figure import figure
+from skerry.adapters.pages.figure import figure
 from skerry.calibrate.workers import usable_cpus
 
 SEEDS = (7, 8, 9)

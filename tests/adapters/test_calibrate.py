@@ -12,7 +12,6 @@ import pytest
 
 from skerry.adapters.files.calibration_files import load_calibrations
 from skerry.adapters.files.fasta import read_records
-from skerry.adapters.models import databases
 from skerry.adapters.models.calibrator import Calibrator
 from skerry.adapters.models.library import (
     calibrate_file,
@@ -131,9 +130,9 @@ def test_every_kind_of_task_gives_the_same_bytes_in_other_processes(quick, tmp_p
 
 
 def test_a_database_too_large_for_memory_gives_the_same(quick, monkeypatch):
-    monkeypatch.setattr(databases, "PORTION_LETTERS", 30_000)
+    monkeypatch.setattr("skerry.adapters.models.calibrator.PORTION_LETTERS", 30_000)
     held = calibrate_model(PROFILE, **quick)
-    monkeypatch.setattr(databases, "HELD_LETTERS", 70_000)
+    monkeypatch.setattr("skerry.adapters.models.calibrator.HELD_LETTERS", 70_000)
     assert calibrate_model(PROFILE, **quick) == held
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from skerry.adapters.files.fasta import read_records
-from skerry.adapters.models.blast_tables import as_psiblast_applies
 from skerry.adapters.models.detection import read_items
 from skerry.adapters.models.formats import Treatment
 from skerry.adapters.models.library import calibrate_file, calibrate_model, held_calibrations
+from skerry.adapters.models.pssm import as_psiblast_applies
 from skerry.calibrate.search_space import DatabaseSize
 from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ONE_THREAD

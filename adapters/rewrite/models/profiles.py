@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.adapters.models.detection import read_items
-from skerry.adapters.models.prosite import PrositeProfile
-from skerry.adapters.models.prosite_syntax import read_blocks
+from skerry.adapters.models.prosite import PrositeProfile, read_blocks
 from skerry.adapters.reports.hmmer.model import ModelBatch
 from skerry.adapters.reports.places import Floats
 from skerry.adapters.rewrite.job import Estimate, Job

@@ -13,6 +13,9 @@ from skerry.matrices.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# All three show on white and on black.
+ORANGE, BLUE, GREY = "#e8710a", "#2f8fdd", "#8a949c"
+
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 _STYLE: dict[Any, Any] = {

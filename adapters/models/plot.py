@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skerry.adapters.files.reading import FilePath
-from skerry.adapters.plots.figure import figure
+from skerry.adapters.pages.figure import figure
 from skerry.calibrate.models.decoys import Database, Decoys
 from skerry.calibrate.models.fits import REFERENCE, Fit, Model
 from skerry.calibrate.models.nulls_compared import Comparison

@@ -1,1 +1,0 @@
-"""Pairs of sequences from files, judged against their shuffles."""
