@@ -10,7 +10,7 @@ from skerry.matrices.table_text import ONE_MARK, Row, is_number, read_rows
 
 _THREE_LETTERS = "ALA ARG ASN ASP CYS GLN GLU GLY HIS ILE LEU LYS MET PHE PRO SER THR TRP TYR VAL"
 _THREE_LETTER_CODES = dict(zip(_THREE_LETTERS.split(), PROTEIN.letters, strict=True))
-_LAYOUT = "give each letter and its count, fraction or percentage on a line, such as `A 0.078`"
+_HINT = "give each letter and its count, fraction or percentage on a line, such as `A 0.078`"
 
 
 def parse_background(text: str, alphabet: Alphabet, name: str = "custom") -> Background:
@@ -38,7 +38,7 @@ def _pairs(rows: list[Row]) -> list[Row]:
     while rows and not _is_letter(rows[0].cells[0]):  # a title, or the names of the columns
         rows = rows[1:]
     if not rows:
-        raise InputError("found no letter frequencies", hint=_LAYOUT)
+        raise InputError("found no letter frequencies", hint=_HINT)
     return [Row(row.line, row.cells[at : at + 2]) for row in rows for at in range(0, len(row.cells), 2)]
 
 
@@ -63,7 +63,7 @@ def _weights(pairs: list[Row], alphabet: Alphabet) -> dict[str, float]:
         if letter in ("TOTAL", "SUM"):
             continue
         if len(pair.cells) != 2 or len(letter) != 1:
-            raise pair.error("expected a letter and one number", _LAYOUT)
+            raise pair.error("expected a letter and one number", _HINT)
         if letter not in alphabet.symbols and letter not in dict(alphabet.synonyms):
             raise pair.error(
                 f"{letter} is not in the {alphabet.name} alphabet",

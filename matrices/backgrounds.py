@@ -1,8 +1,9 @@
-"""Backgrounds: how often each letter occurs in a random sequence."""
+"""What unrelated sequences are made of: letter frequencies, and a sample of real proteins."""
 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,9 @@ _PROTEIN_BACKGROUNDS = {
     "96.37 59.44 23.77 39.71 48.29 68.34 54.07 11.41 30.41 67.34",
 }
 BACKGROUND_NAMES = (*_PROTEIN_BACKGROUNDS, "uniform")
+
+PROTEIN_SAMPLE = Path(__file__).parent / "data" / "proteins.fa.gz"
+"""For decoys when no database is given: UniProt entries, thinned of near-duplicates. See data/CREDITS.md."""
 
 
 @dataclass(frozen=True)

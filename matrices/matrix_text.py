@@ -1,13 +1,18 @@
-"""Read a substitution matrix from the text of a matrix file."""
+"""Read a substitution matrix from the text of a matrix file, as it stands or as MMseqs2 rescales it."""
 
+import math
 import re
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
 
 from skerry.matrices.alphabets import DNA
 from skerry.matrices.errors import InputError
-from skerry.matrices.substitution import Matrix, Pairs
+from skerry.matrices.substitution import Matrix, Pairs, nearest_whole
 from skerry.matrices.table_text import Row, is_number, read_rows
 
-_LAYOUT = "a matrix is a row of letters, then for each letter a row of its scores"
+_HINT = "a matrix is a row of letters, then for each letter a row of its scores"
 _WRITTEN_FOR_LAST = re.compile(r"^\W*#last\s|query letters = columns", re.MULTILINE)
 
 
@@ -31,12 +36,12 @@ def parse_matrix(text: str, name: str = "custom") -> Matrix:
 def stated_frequencies(text: str) -> dict[str, float] | None:
     """Return the background of a matrix file that has one, as those of MMseqs2 do."""
     rows, comments = read_rows(text)
-    if stated_numbers(comments, "background") is None:
+    if _stated_numbers(comments, "background") is None:
         return None
     return _frequencies(_columns_and_scores(rows)[0], comments)
 
 
-def stated_numbers(comments: list[Row], key: str) -> list[float] | None:
+def _stated_numbers(comments: list[Row], key: str) -> list[float] | None:
     """Return the numbers of a comment such as `# Lambda (precomputed optional): 0.34657`."""
     for comment in comments:
         if [cell.lower() for cell in comment.cells[:3]] == [key, "(precomputed", "optional)"]:
@@ -45,7 +50,7 @@ def stated_numbers(comments: list[Row], key: str) -> list[float] | None:
 
 
 def _frequencies(columns: list[str], comments: list[Row]) -> dict[str, float] | None:
-    numbers = stated_numbers(comments, "background")
+    numbers = _stated_numbers(comments, "background")
     if numbers is None:
         return None
     if len(numbers) == len(columns) - 1 and columns[-1] == "X":
@@ -66,7 +71,7 @@ def _columns_and_scores(rows: list[Row]) -> tuple[list[str], list[Row]]:
         columns = _column_letters(rows[-1]) if heads else beside
         scored = rows[rows.index(scored[0]) : len(rows) - len(heads)] if scored else []
     if not (columns and scored):
-        raise InputError("found no table of letters and scores", hint=_LAYOUT)
+        raise InputError("found no table of letters and scores", hint=_HINT)
     columns = [letter.upper() for letter in columns]
     if repeated := [letter for letter in columns if columns.count(letter) > 1]:
         raise InputError(
@@ -90,7 +95,7 @@ def _pairs(columns: list[str], rows: list[Row]) -> Pairs:
         index = columns.index(letter) if letter in columns else 0
         partners = columns[: index + 1] if lower else columns[index:] if upper else columns
         if len(values) != len(partners):
-            raise row.error(f"expected {len(partners)} scores for {letter}, and found {len(values)}", _LAYOUT)
+            raise row.error(f"expected {len(partners)} scores for {letter}, and found {len(values)}", _HINT)
         pairs |= {(letter, partner): value for partner, value in zip(partners, values, strict=True)}
     return {(b, a): score for (a, b), score in pairs.items()} | pairs
 
@@ -103,10 +108,43 @@ def _scores_by_letter(columns: list[str], rows: list[Row]) -> dict[str, tuple[Ro
     for index, row in enumerate(rows):
         letter = row.cells[0].upper() if labelled else "".join(columns[index : index + 1])
         if letter not in known:
-            raise row.error("this row belongs to none of the letters", _LAYOUT)
+            raise row.error("this row belongs to none of the letters", _HINT)
         if letter in scores:
-            raise row.error(f"{letter} has two rows", _LAYOUT)
+            raise row.error(f"{letter} has two rows", _HINT)
         scores[letter] = row, row.numbers(first=int(labelled))
     if missing := [letter for letter in columns if letter not in scores]:
         raise InputError(f"there is no row for {', '.join(missing)}", hint="check that the file is whole")
     return scores
+
+
+def parse_mmseqs_matrix(text: str, name: str = "custom") -> Matrix:
+    """Read a matrix file as MMseqs2 does: rescaled to half bits, or bits for DNA, and rounded."""
+    matrix = parse_matrix(text, name)
+    stated = _stated_numbers(read_rows(text)[1], "lambda")
+    lambda_ = stated[0] if stated else _implied_lambda(matrix)
+    scale = lambda_ / math.log(2) * (1 if matrix.alphabet == DNA else 2)
+    rows = tuple(tuple(nearest_whole(score * scale) for score in row) for row in matrix.rows)
+    return Matrix(matrix.alphabet, rows, name)
+
+
+def _implied_lambda(matrix: Matrix) -> float:
+    """The scale at which the scores are log odds for some background (Yu, Wootton and Altschul 2003)."""
+    scores = matrix.letter_scores
+
+    def background(lambda_: float) -> NDArray[np.floating]:
+        return np.linalg.lstsq(np.exp(lambda_ * scores), np.ones(len(scores)))[0]
+
+    # The sum has poles, so each of its crossings is tried, the highest first.
+    grid = np.geomspace(20, 0.02, 200) / np.abs(scores).max()
+    for high, low in pairwise(grid):
+        if background(high).sum() < 1 <= background(low).sum():
+            while high - low > 1e-9 * high:
+                middle = (low + high) / 2
+                low, high = (middle, high) if background(middle).sum() >= 1 else (low, middle)
+            if background(low).min() >= 0 and abs(background(low).sum() - 1) < 1e-6:
+                return float(low)
+    raise InputError(
+        "these scores are log odds for no background, so MMseqs2 cannot have used them",
+        place=matrix.name,
+        hint="give the matrix file that the search used",
+    )

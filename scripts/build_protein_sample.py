@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 
 from skerry.adapters.files.fasta import Record, read_records
 from skerry.calibrate.randomness import DEFAULT_SEED, stream
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 
 SHORTEST = 30
 WORD = 8

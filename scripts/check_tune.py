@@ -18,8 +18,7 @@ from skerry.calibrate.tuning.grid import default_matrices, scoring_grid
 from skerry.calibrate.tuning.scan import Scan, tune
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.alphabets import PROTEIN, Codes
-from skerry.matrices.backgrounds import Background
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE, Background
 from skerry.matrices.scoring import ScoringSystem
 
 Pair = tuple[Codes, Codes]

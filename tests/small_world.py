@@ -12,7 +12,7 @@ from Bio import SeqIO
 from Bio.Data.CodonTable import standard_dna_table
 from Bio.Seq import reverse_complement
 
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from support import DATA, run_tool
 
 REPORTS = DATA / "reports"

@@ -9,8 +9,8 @@ from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.run_options import Run, run_options
 
 if TYPE_CHECKING:
-    from skerry.adapters.audit.decoys import Decoys
-    from skerry.adapters.audit.labels import Labels
+    from skerry.adapters.commands.audit.decoys import Decoys
+    from skerry.adapters.commands.audit.labels import Labels
 
 _EVALUE = click.FloatRange(1e-180, 1e99)
 _COUNT = click.IntRange(1)
@@ -82,8 +82,8 @@ def command(
     check_paths(inputs=inputs, outputs=[run.output, fit, q_values, html, plot])
     against = _known_truth(options)
 
-    from skerry.adapters.audit.auditing import audit_report
-    from skerry.adapters.audit.saving import save_audit
+    from skerry.adapters.commands.audit.auditing import audit_report
+    from skerry.adapters.commands.audit.summary import save_audit
     from skerry.adapters.pages.figure import check_plot_path
 
     check_plot_path(plot)
@@ -95,8 +95,8 @@ def command(
 
 def _known_truth(options: dict[str, Any]) -> "Decoys | Labels":
     """Take the options that say what is false out of the rest."""
-    from skerry.adapters.audit.decoys import Decoys
-    from skerry.adapters.audit.labels import Labels
+    from skerry.adapters.commands.audit.decoys import Decoys
+    from skerry.adapters.commands.audit.labels import Labels
 
     decoys = {field: options.pop(name) for name, field in _DECOY_OPTIONS.items()}
     decoys = {field: value for field, value in decoys.items() if value is not None}

@@ -87,8 +87,8 @@ def command(scoring: ScoringFlags, run: Run, algorithm: str, plot: str | None, *
     files = [options[name] for name in ("db", "query", "background", "query_background")]
     check_paths(inputs=[scoring.matrix, *files], outputs=[run.output, plot])
     check_plot_path(plot)
-    from skerry.adapters.params.estimation import Request, estimate
-    from skerry.adapters.params.summary import as_record, as_text
+    from skerry.adapters.commands.params import Request, estimate
+    from skerry.adapters.commands.params_summary import as_record, as_text, plot_params
 
     system = (replace(scoring, ungapped=True) if method == "analytic" else scoring).system()
     with open_output(run.output) as output:
@@ -96,8 +96,6 @@ def command(scoring: ScoringFlags, run: Run, algorithm: str, plot: str | None, *
         record = json.dumps(as_record(result), allow_nan=False) + "\n"
         shown = record if run.json else as_text(result)
         if plot:
-            from skerry.adapters.plots.params import plot_params
-
             plot_params(result, plot)
         output.write((shown if run.output == "-" else record).encode())
     if run.output not in ("-", "/dev/stdout"):

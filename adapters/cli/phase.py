@@ -1,31 +1,23 @@
 """`skerry phase`."""
 
-import json
-import logging
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from skerry.adapters.cli.cost_lists import CostList
 from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.run_options import Run, run_options
 from skerry.adapters.cli.scoring_options import (
+    CostList,
     ScoringFlags,
     background_options,
     convention_option,
     matrix_options,
 )
+from skerry.adapters.files.scoring_files import load_backgrounds
 from skerry.adapters.files.writing import open_output
 from skerry.adapters.pages.figure import check_plot_path
-from skerry.adapters.params.sides import load_backgrounds
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.shipped_matrices import named_matrix
-
-if TYPE_CHECKING:
-    from skerry.calibrate.phase import Phase
-
-log = logging.getLogger(__name__)
 
 
 @click.command("phase")
@@ -63,6 +55,7 @@ def command(
     flags = ScoringFlags(**scores)
     check_paths(inputs=[flags.matrix, background, query_background], outputs=[run.output, plot])
     check_plot_path(plot)
+    from skerry.adapters.commands.phase import as_json, as_table, plot_phases, say_where_safe
     from skerry.calibrate.phase import default_extension, opening_costs_to_scan, scan_phases
 
     matrix = flags.given_matrix() or named_matrix("BLOSUM62")
@@ -84,39 +77,8 @@ def command(
                 phases.append(phase)
                 advance(1)
         if plot:
-            from skerry.adapters.plots.phase import plot_phases
-
             letters = " against ".join(dict.fromkeys(side.name for side in sides))
             plot_phases(phases, f"{matrix.name}, {letters} letter frequencies", plot)
-        lines = [_as_json(phase, run.seed) for phase in phases] if run.json else _as_table(phases)
+        lines = [as_json(phase, run.seed) for phase in phases] if run.json else as_table(phases)
         output.write("".join(f"{line}\n" for line in lines).encode())
-    _say_where_safe(phases)
-
-
-def _as_json(phase: "Phase", seed: int) -> str:
-    from skerry.calibrate.phase import LENGTHS
-
-    record = {"schema": 1, "gap_open": phase.scoring.gap_open, "gap_extend": phase.scoring.gap_extend}
-    found = {"theta": phase.theta, "growth": phase.growth, "phase": phase.verdict}
-    return json.dumps(record | found | {"lengths": LENGTHS, "mean_scores": phase.mean_scores, "seed": seed})
-
-
-def _as_table(phases: "list[Phase]") -> list[str]:
-    rows = (
-        f"{p.scoring.gap_open:g}\t{p.scoring.gap_extend:g}\t{p.theta:.3f}\t{p.growth:.2f}\t{p.verdict}"
-        for p in phases
-    )
-    return ["gap_open\tgap_extend\ttheta\tgrowth\tphase", *rows]
-
-
-def _say_where_safe(phases: "list[Phase]") -> None:
-    for extend, row in groupby(phases, lambda phase: phase.scoring.gap_extend):
-        safe = None
-        for phase in row:
-            safe = (safe or phase.scoring) if phase.verdict == "logarithmic" else None
-        found = (
-            f"clear of the boundary from open {safe.gap_open:g} up"
-            if safe
-            else "none of these is clear of the boundary"
-        )
-        log.info("extend %g: %s", extend, found)
+    say_where_safe(phases)

@@ -36,7 +36,7 @@ def job_options(command: Command) -> Command:
 
         own = {name: given.pop(name) for name in list(given) if name not in _JOB_NAMES}
         if path := given.pop("correction"):
-            from skerry.adapters.audit.correction_files import load_correction
+            from skerry.adapters.files.calibration_files import load_correction
 
             given["correction"] = load_correction(path)
         given["calibrations"] = [each for path in calibration for each in load_calibrations(path)]

@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from skerry.adapters.cli.cost_lists import CostList
 from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.run_options import NullType, Run, run_options
+from skerry.adapters.cli.scoring_options import CostList
 from skerry.adapters.files.fasta import Record, read_records
 from skerry.adapters.files.reading import name_of
 from skerry.adapters.files.scoring_files import load_matrix
@@ -78,8 +78,7 @@ def command(
     Each file holds one sequence, protein or DNA. Trying many systems flatters the best of them, so
     quote the corrected P-value, which comes from running the same scan on shuffles of B.
     """
-    from skerry.adapters.plots.tuning import plot_tuning
-    from skerry.adapters.tuning.summary import Summary
+    from skerry.adapters.commands.tune import Summary, plot_tuning
     from skerry.calibrate.tuning.scan import tune
 
     check_paths(inputs=[query, target, *grid["matrix"]], outputs=[run.output, plot])

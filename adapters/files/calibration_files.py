@@ -1,10 +1,16 @@
-"""Saved calibrations: a file holds one JSON object, or one for each model."""
+"""Saved calibrations and corrections, as JSON that every later version must be able to read."""
 
 import json
+import logging
 from collections.abc import Iterable
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
 
 from skerry.adapters.files.reading import FilePath, name_of, read_text
 from skerry.adapters.files.writing import open_output
+from skerry.calibrate.audit.correction import EvalueCorrection
+from skerry.calibrate.audit.verdicts import Verdict
 from skerry.calibrate.calibration import Calibration, ModelCalibration
 from skerry.calibrate.stored import from_record, to_record
 from skerry.matrices.errors import InputError
@@ -12,6 +18,10 @@ from skerry.matrices.errors import InputError
 _NO_VARIANCES = dict.fromkeys(
     ["variance_slope", "variance_intercept", "covariance_slope", "covariance_intercept"], 0
 )
+
+log = logging.getLogger(__name__)
+
+_SCHEMA = 1  # of corrections
 
 
 def save_calibrations(calibrations: Iterable[Calibration | ModelCalibration], path: FilePath) -> None:
@@ -21,6 +31,7 @@ def save_calibrations(calibrations: Iterable[Calibration | ModelCalibration], pa
 
 
 def load_calibrations(path: FilePath) -> list[Calibration | ModelCalibration]:
+    """Read a file that holds one JSON object, or one for each model."""
     text = read_text(path).rstrip()
     decoder = json.JSONDecoder()
     calibrations: list[Calibration | ModelCalibration] = []
@@ -42,3 +53,50 @@ def load_calibrations(path: FilePath) -> list[Calibration | ModelCalibration]:
     except InputError as error:
         raise error.at(name_of(path)) from None
     return calibrations
+
+
+def correction_record(correction: EvalueCorrection) -> dict[str, Any]:
+    provenance = {"skerry": version("skerry"), **correction.provenance}
+    return {
+        "schema": _SCHEMA,
+        "kind": "correction",
+        **asdict(correction),
+        "provenance": provenance,
+    }
+
+
+def load_correction(path: FilePath) -> EvalueCorrection:
+    """Read the file of `skerry audit --fit`, to give to a rewrite as its `correction`."""
+    text = read_text(path)
+    try:
+        correction = _correction(json.loads(text))
+        verdict = correction.provenance.get("held_out", {}).get("verdict", Verdict.HONEST)
+    except InputError as error:
+        raise error.at(name_of(path)) from None
+    except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(
+            f"this is not a whole correction ({cause})",
+            place=name_of(path),
+            hint="make one with `skerry audit --fit FILE`",
+        ) from None
+    if verdict != Verdict.HONEST:
+        log.warning(f"{name_of(path)} did not prove right on held-out queries: its verdict was {verdict!r}")
+    return correction
+
+
+def _correction(record: Any) -> EvalueCorrection:
+    if not isinstance(record, dict) or record.get("kind") != "correction":
+        raise InputError("this is not a skerry correction", hint="make one with `skerry audit --fit FILE`")
+    if record["schema"] > _SCHEMA:
+        raise InputError(
+            f"this correction has schema {record['schema']}, and this skerry reads up to {_SCHEMA}",
+            hint="upgrade skerry",
+        )
+    return EvalueCorrection(
+        tuple(map(float, record["log_reported"])),
+        tuple(map(float, record["log_true"])),
+        float(record["tail_slope"]),
+        None if record.get("sequences") is None else float(record["sequences"]),
+        dict(record.get("provenance", {})),
+    )

@@ -33,7 +33,7 @@ def shuffle_fasta(
     path: FilePath,
     output: FilePath = "-",
     *,
-    null: Null = WINDOW20,
+    null: Null | str = WINDOW20,
     prefix: str = "",
     seed: int = DEFAULT_SEED,
     workers: Workers = ALL_CPUS,
@@ -44,6 +44,7 @@ def shuffle_fasta(
     """
     if not prefix.isprintable() or " " in prefix:
         raise InputError(f"the prefix {prefix!r} would split the IDs", hint="use one word, such as decoy_")
+    null = Null(str(null))
     totals = np.zeros(3, np.int64)
     with ExitStack() as stack:
         counts = None

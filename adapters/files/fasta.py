@@ -1,5 +1,10 @@
-"""Read sequences as a stream, from a FASTA file or a BLAST database."""
+"""Read sequences as a stream, from a FASTA file or a BLAST database.
 
+The text is taken apart a chunk at a time, so that neither a file nor a line need fit in memory.
+"""
+
+import re
+import string
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -9,11 +14,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.adapters.files.blast_database import BlastDatabase
-from skerry.adapters.files.fasta_text import read_chunks
 from skerry.adapters.files.reading import FilePath, decode, name_of, open_input
 from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes, looks_like_dna
 from skerry.matrices.errors import InputError
+
+LONGEST_HEADER = 1 << 24
+"""Bytes. NCBI's nr joins the titles of identical proteins into headers of a few million."""
+
+_FASTA_HINT = "FASTA has a header line that starts with '>', then lines of letters"
+_CHUNK = 1 << 18
+_LETTERS = string.ascii_letters.encode() + b"*"
+_SPACING = string.whitespace.encode() + string.digits.encode()
+_GAPS = b"-."
+_UPPER_OR_ZERO = bytes(byte if byte in _LETTERS else 0 for byte in range(256)).upper()
+_NOT_LETTERS = bytes(byte for byte in range(256) if byte not in _LETTERS)
+
+_COMMENT = re.compile(rb"(?<=[\n\r])[;#][^\n\r]*")
+# No-break spaces from web pages, the marks of files joined by `cat`, and DOS's end of file.
+_UNSEEN = rb"\xc2\xa0|\xa0|\xef\xbb\xbf|\xe2\x80\x8b|\x1a"
+_INDENTED_HEADER = re.compile(rb"\n((?:[ \t]|%b)++)>" % _UNSEEN)
+_NO_CONTENT = re.compile(rb"(\n>[^\n]*)|(?<=\n)(?:[;#][^\n]*|//(?=\s|$))|%b" % _UNSEEN)
+
+_OTHER_FORMATS = {
+    rb"@[^\n]*\n[^\n]*\n\+": ("FASTQ", "convert it to FASTA, as `seqtk seq -A` does"),
+    rb"LOCUS  ": ("a GenBank file", "convert it to FASTA, as `esl-reformat fasta` does"),
+    rb"ID   ": (
+        "an EMBL, UniProt or PROSITE file",
+        "convert sequences to FASTA, as `esl-reformat fasta` does",
+    ),
+    rb"CLUSTAL|# STOCKHOLM|#NEXUS": ("an alignment", "convert it to FASTA, as `esl-reformat fasta` does"),
+    rb"HMMER[23]": ("a file of HMMs", "give the sequences themselves"),
+    rb"<\?xml|<!DOCTYPE|<html": ("XML or a web page", "give the sequences themselves"),
+    rb"(# )?(T|PSI|RPS)?BLAST[NPX] \d": ("a BLAST report", "give the sequences that were searched"),
+}
+
 
 LONGEST_SEQUENCE = (1 << 32) - 1
 BLOCK_LETTERS = 1 << 20
@@ -141,3 +176,123 @@ def _encode(letters: bytes, alphabet: Alphabet) -> Codes:
             "this is protein, and the scores are for DNA", hint="give DNA, or score proteins with --matrix"
         )
     return alphabet.encode(letters)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A stretch of the file that holds each of its headers whole.
+
+    `sequences[0]` goes on with the record before, and `sequences[i + 1]` belongs to `headers[i]`.
+    The text of each, header included, is `sizes[i]` bytes long, and the first starts at `offset`.
+    """
+
+    offset: int
+    headers: list[bytes]
+    sequences: list[bytes]
+    sizes: list[int]
+
+
+def read_chunks(stream: IO[bytes], place: str) -> Iterator[Chunk]:
+    """Yield a FASTA stream's headers and its letters, in upper case and without gaps or numbering."""
+    line, offset, headers, letters = 0, -1, 0, 0
+    for text in _whole_lines(stream, place):
+        if offset < 0:
+            _refuse_other_formats(text, place)
+        chunk = _split(text, offset)
+        if any(0 in sequence for sequence in chunk.sequences):
+            text = _blank_oddities(text)
+            chunk = _split(text, offset)
+            _require_letters(text, line, place)
+        if offset < 0 and not chunk.headers:
+            _require_bare_sequence(text, chunk.sequences[0], place)
+        if chunk.headers and not headers and (letters or chunk.sequences[0]):
+            line += text.count(b"\n", 0, text.index(b"\n>") + 1)
+            raise InputError(
+                "there is text before this first header",
+                place=f"{place}, line {line}",
+                hint="remove it or, if it is a sequence, give it a header that starts with '>'",
+            )
+        yield chunk
+        line += text.count(b"\n")
+        offset += len(text)
+        headers += len(chunk.headers)
+        letters = letters or any(chunk.sequences)
+    if not letters:
+        raise InputError("the file holds no sequences", place=place, hint="check the step that wrote it")
+
+
+def letters_of(body: bytes, *, gap: bytes = b"") -> bytes:
+    """Return the letters of sequence lines that `read_chunks` has accepted, with `gap` for each gap."""
+    if b";" in body or b"#" in body:
+        body = _COMMENT.sub(b"", body)
+    if gap:
+        body = body.replace(b"-", gap)
+    return body.translate(_UPPER_OR_ZERO, _NOT_LETTERS)
+
+
+def _whole_lines(stream: IO[bytes], place: str) -> Iterator[bytes]:
+    """Cut the text just before a line end, or inside a long line of letters. No byte changes its place."""
+    held = b"\n"
+    while piece := stream.read(max(_CHUNK, len(held))):
+        text = held + piece
+        cut = max(text.rfind(b"\n"), text.rfind(b"\r"), 0)
+        cut -= text[cut - 1 : cut + 1] == b"\r\n"
+        if not cut and not text.lstrip().startswith((b">", b";", b"#")):
+            cut = len(text)
+        elif not cut and len(text) > LONGEST_HEADER:
+            raise InputError(
+                f"a header is over {LONGEST_HEADER >> 20} MiB long",
+                place=place,
+                hint="check that the file has not lost its line ends",
+            )
+        held = text[cut:]
+        if cut:
+            yield _unix_line_ends(text[:cut])
+    yield _unix_line_ends(held)
+
+
+def _unix_line_ends(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b" \n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def _split(text: bytes, offset: int) -> Chunk:
+    continued, *records = text.split(b"\n>")
+    ignored = _SPACING + _GAPS
+    headers, sequences = [], [continued.translate(_UPPER_OR_ZERO, ignored)]
+    for record in records:
+        header, _, body = record.partition(b"\n")
+        headers.append(header.strip())
+        sequences.append(body.translate(_UPPER_OR_ZERO, ignored))
+    return Chunk(offset, headers, sequences, [len(continued), *(len(record) + 2 for record in records)])
+
+
+def _blank_oddities(text: bytes) -> bytes:
+    text = _INDENTED_HEADER.sub(lambda found: b" " * len(found[1]) + b"\n>", text)
+    return _NO_CONTENT.sub(lambda found: found[1] or b" " * len(found[0]), text)
+
+
+def _require_letters(text: bytes, first_line: int, place: str) -> None:
+    for number, line in enumerate(text.split(b"\n"), first_line):
+        strange = line.translate(None, _LETTERS + _SPACING + _GAPS)
+        if strange and not line.startswith(b">"):
+            symbol = decode(strange)[0]
+            raise InputError(
+                f"{symbol!r} cannot be part of a sequence",
+                place=f"{place}, line {number}",
+                hint="a header needs a line of its own; were files joined without a final newline?"
+                if symbol == ">"
+                else _FASTA_HINT,
+            )
+
+
+def _require_bare_sequence(text: bytes, letters: bytes, place: str) -> None:
+    """Without a header to vouch for it, a table or a list of IDs must not pass for a numbered sequence."""
+    digits = len(text) - len(text.translate(None, string.digits.encode()))
+    if digits > len(letters) / 2 or re.search(rb"[A-Za-z]\d", text):
+        raise InputError("there is no header, and this is not a bare sequence", place=place, hint=_FASTA_HINT)
+
+
+def _refuse_other_formats(start: bytes, place: str) -> None:
+    for pattern, (kind, hint) in _OTHER_FORMATS.items():
+        if re.match(pattern, start.lstrip()):
+            raise InputError(f"this is {kind}, not FASTA", place=place, hint=hint)

@@ -11,8 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from skerry.adapters.files.fasta import first_word
-from skerry.adapters.files.fasta_text import letters_of, read_chunks
+from skerry.adapters.files.fasta import first_word, letters_of, read_chunks
 from skerry.adapters.files.reading import decode
 from skerry.adapters.files.sequence_ids import short_forms
 from skerry.matrices.alphabets import looks_like_dna

@@ -9,8 +9,7 @@ from skerry.adapters.files.reading import FilePath, name_of, open_input, read_te
 from skerry.matrices.alphabets import PROTEIN, Alphabet
 from skerry.matrices.background_text import parse_background
 from skerry.matrices.backgrounds import Background
-from skerry.matrices.matrix_text import parse_matrix
-from skerry.matrices.mmseqs_matrices import parse_mmseqs_matrix
+from skerry.matrices.matrix_text import parse_matrix, parse_mmseqs_matrix
 from skerry.matrices.shipped_matrices import TOOL_FAMILIES, named_matrix, tool_family
 from skerry.matrices.substitution import Matrix
 
@@ -58,3 +57,11 @@ def _short_name(path: FilePath) -> str:
 def _holds_sequences(path: FilePath) -> bool:
     with open_input(path) as stream:
         return bool(re.search(rb"(^|[\r\n])[ \t]*>", stream.read(1 << 16)))
+
+
+def load_backgrounds(
+    both: str | None, query: str | None, alphabet: Alphabet
+) -> tuple[Background, Background]:
+    """Return the query's and the target's. Each is a name or a file, or None for the default."""
+    target = load_background(both, alphabet)
+    return load_background(query, alphabet) if query else target, target

@@ -32,8 +32,8 @@ from skerry.calibrate.randomness import DEFAULT_SEED
 from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.alphabets import PROTEIN, Alphabet
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,7 @@ from io import BytesIO
 from itertools import islice
 from typing import Any
 
-from skerry.adapters.objects.revisions import Row, in_order, new_rows, new_statistics
-from skerry.adapters.objects.running import open_job, revised_report
+from skerry.adapters.objects.running import Row, in_order, new_rows, new_statistics, open_job, revised_report
 from skerry.matrices.errors import InputError
 
 _SETTINGS = ("program", "version", "reference", "db", "query", "param", "mbstat")

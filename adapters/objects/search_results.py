@@ -1,19 +1,30 @@
-"""The results of `Bio.SearchIO`."""
+"""The results of `Bio.SearchIO`, which are written out as a report again, with a row for each HSP."""
 
 import math
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
+from io import StringIO
 from itertools import islice
 from typing import Any
 
-from skerry.adapters.objects.model_results import revise_model_results
-from skerry.adapters.objects.revisions import Row, in_order, new_rows, new_statistics
-from skerry.adapters.objects.running import open_job, revised_report
-from skerry.adapters.objects.search_reports import arrange_hits, as_table, as_xml, judged_hsps, program_of
+from skerry.adapters.objects.hmmer import revise_model_results
+from skerry.adapters.objects.running import (
+    Row,
+    arrange_hits,
+    in_order,
+    new_rows,
+    new_statistics,
+    open_job,
+    revised_report,
+)
+from skerry.adapters.reports.programs import Program, program_named
 from skerry.adapters.rewrite.job import Job
 from skerry.matrices.errors import InputError
 
 _SHOWN_NAME = "the SearchIO results"
+
+_UNNAMED = "<unknown program>"
+_RAW_SCORES = ("bitscore_raw", "sw_score", "opt_score")  # BLAST's, and FASTA's
 
 
 def rewrite_searchio(results: Any, **options: Any) -> Any:
@@ -41,7 +52,7 @@ def rewrite_searchio(results: Any, **options: Any) -> Any:
         raise InputError("these are not QueryResults", hint="read the report with Bio.SearchIO.parse")
     copies = deepcopy(given)
     if any(copies):
-        program = program_of(copies, options.get("program"))
+        program = _program_of(copies, options.get("program"))
         with open_job({**options, "program": program and program.name}) as job:
             if program and program.scores == "model":
                 revise_model_results(copies, program, job)
@@ -53,7 +64,7 @@ def rewrite_searchio(results: Any, **options: Any) -> Any:
 def _revise_pairwise(results: list[Any], job: Job) -> None:
     results = [result for result in results if result or hasattr(result, "stat_lambda")]
     from_xml = all(hasattr(result, "stat_lambda") and hasattr(result, "blast_id") for result in results)
-    parts = list(revised_report(as_xml(results) if from_xml else as_table(results, job), _SHOWN_NAME, job))
+    parts = list(revised_report(_as_xml(results) if from_xml else _as_table(results, job), _SHOWN_NAME, job))
     rows = new_rows(parts)
     for result in results:
         arrange_hits(result, [_revise_hit(hit, rows, job) for hit in result])
@@ -65,7 +76,7 @@ def _revise_pairwise(results: list[Any], job: Job) -> None:
 
 def _revise_hit(hit: Any, rows: Iterator[Row], job: Job) -> float:
     """Return its rank. A hit that FASTA only lists has no E-value in SearchIO, and goes last."""
-    hsps = judged_hsps(hit)
+    hsps = _judged_hsps(hit)
     if not hsps:
         return math.inf if job.evalue is None else -1
     own = list(islice(rows, len(hsps)))
@@ -76,3 +87,68 @@ def _revise_hit(hit: Any, rows: Iterator[Row], job: Job) -> float:
     if kept := in_order(hsps, [row.rank for row in own]):
         hit[:] = kept
     return own[0].hit_rank
+
+
+def _program_of(results: list[Any], given: str | None) -> Program | None:
+    """The user may know better: BLAST calls every DNA search blastn."""
+    stated = {result.program for result in results} - {_UNNAMED}
+    if len(stated) > 1:
+        raise InputError(f"the results come from {' and '.join(sorted(stated))}", hint="give each on its own")
+    if name := given or next(iter(stated), None):
+        return program_named(name)
+    if any(hasattr(hit, "evalue") for result in results for hit in result):
+        raise InputError("the results do not name their program", hint='give it, such as program="hmmsearch"')
+    return None
+
+
+def _judged_hsps(hit: Any) -> list[Any]:
+    return [hsp for hsp in hit if hasattr(hsp, "evalue")]
+
+
+def _as_xml(results: list[Any]) -> bytes:
+    from Bio import SearchIO
+
+    text = StringIO()
+    SearchIO.write(results, text, "blast-xml")
+    return text.getvalue().encode()
+
+
+def _as_table(results: list[Any], job: Job) -> bytes:
+    """With a row of headings, and those columns that every HSP can fill."""
+    program = job.hints.program
+    if program and program.tool == "fasta" and not (job.matrix and job.gap_costs):
+        raise InputError(
+            "SearchIO does not keep the scores of a FASTA search",
+            hint='give them, such as matrix="BL50", gap_costs=(10, 2); or rewrite the report itself',
+        )
+    rows = [_cells(result, hit, hsp) for result in results for hit in result for hsp in _judged_hsps(hit)]
+    if not rows:
+        raise InputError("no HSP has an E-value", hint="give the results of BLAST, FASTA or HMMER")
+    columns = [name for name in rows[0] if all(row[name] is not None for row in rows)]
+    lines = [columns, *([str(row[name]) for name in columns] for row in rows)]
+    return "".join("\t".join(cells) + "\n" for cells in lines).encode()
+
+
+def _cells(result: Any, hit: Any, hsp: Any) -> dict[str, Any]:
+    (qstart, qend), (sstart, send) = _ends(hsp, "query"), _ends(hsp, "hit")
+    return {
+        "qseqid": result.id,
+        "sseqid": hit.id,
+        "qlen": getattr(result, "seq_len", None),
+        "slen": getattr(hit, "seq_len", None),
+        "length": getattr(hsp, "aln_span", None),
+        **{"qstart": qstart, "qend": qend, "sstart": sstart, "send": send},
+        "qseq": hsp.query and str(hsp.query.seq),
+        "sseq": hsp.hit and str(hsp.hit.seq),
+        "evalue": hsp.evalue,
+        "bitscore": getattr(hsp, "bitscore", None),
+        "score": next((getattr(hsp, name) for name in _RAW_SCORES if hasattr(hsp, name)), None),
+    }
+
+
+def _ends(hsp: Any, side: str) -> tuple[int | None, int | None]:
+    """From 1, ends included, and backwards on the reverse strand."""
+    start, end, strand = (getattr(hsp[0], f"{side}_{name}") for name in ("start", "end", "strand"))
+    if start is None or end is None:
+        return None, None
+    return (end, start + 1) if strand == -1 else (start + 1, end)

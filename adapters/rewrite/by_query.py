@@ -26,8 +26,8 @@ from skerry.calibrate.randomness import stream
 from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.short_sequences import length_warnings
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
 
 _DECOY_LETTERS, _FEWEST_DECOY_LETTERS = 3_000_000, 500_000
 _CELLS = 8e8

@@ -46,7 +46,7 @@ def compare(
     target: str | Codes,
     scoring: ScoringSystem,
     *,
-    null: Null = WINDOW20,
+    null: Null | str = WINDOW20,
     shuffles: int = DEFAULT_SHUFFLES,
     algorithm: str = "smith-waterman",
     both_strands: bool | None = None,
@@ -74,7 +74,7 @@ def compare(
     first, second = (
         scoring.alphabet.encode(each) if isinstance(each, str) else each for each in (query, target)
     )
-    settings = Prss(scoring, null, shuffles, algorithm, both_strands, seed)
+    settings = Prss(scoring, Null(str(null)), shuffles, algorithm, both_strands, seed)
     [result] = settings.compare_all([(first, second)], workers)
     return result
 

@@ -19,7 +19,7 @@ from common import COLUMNS, decoy_set, make_blast_database, markdown
 from searches import BLASTP, BLASTP_0, CORRECTION, DIAMOND, MMSEQS, PHMMER, SSEARCH, Search, Tool
 
 from skerry.adapters import Decoys, Labels, audit_report
-from skerry.adapters.audit.results import Audit
+from skerry.adapters.commands.audit.results import Audit
 from skerry.adapters.pages.figure import figure
 from skerry.calibrate.workers import usable_cpus
 

@@ -5,11 +5,10 @@ import re
 import numpy as np
 import pytest
 
-from skerry.adapters.audit.auditing import audit_report
-from skerry.adapters.audit.correction_files import load_correction
-from skerry.adapters.audit.decoys import Decoys
-from skerry.adapters.audit.label_files import labels_in_table
-from skerry.adapters.audit.labels import Labels
+from skerry.adapters.commands.audit.auditing import audit_report
+from skerry.adapters.commands.audit.decoys import Decoys
+from skerry.adapters.commands.audit.labels import Labels, labels_in_table
+from skerry.adapters.files.calibration_files import load_correction
 from skerry.matrices.errors import InputError
 from support import DATA, ROOT, run_skerry
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from skerry.adapters.audit.auditing import audit_report
+from skerry.adapters.commands.audit.auditing import audit_report
 from skerry.matrices.errors import InputError
 from support import ROOT, run_skerry, run_tool
 

@@ -20,8 +20,8 @@ from skerry.adapters.models.library import (
     held_calibrations,
 )
 from skerry.calibrate.workers import ONE_THREAD, Workers
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
 from support import DATA, ROOT, run_skerry
 
 EXAMPLES = ROOT / "docs" / "examples"

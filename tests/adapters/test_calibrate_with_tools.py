@@ -18,7 +18,7 @@ from skerry.calibrate.search_space import DatabaseSize
 from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.alphabets import DNA
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from support import DATA, ROOT, debian_file, run_skerry, run_tool
 
 EXAMPLES = ROOT / "docs" / "examples"

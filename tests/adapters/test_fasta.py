@@ -6,12 +6,12 @@ from Bio import SeqIO
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skerry.adapters.files import fasta, fasta_text
+from skerry.adapters.files import fasta
 from skerry.adapters.files.fasta import Record, read_blocks, read_records
 from skerry.adapters.files.sequence_store import open_sequences
 from skerry.matrices.alphabets import DNA, PROTEIN
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
 
 CLEAN = ">a first; #1 > all\nMKVLAAGIVG\nLLLAQW\n>b café\nWERTYHHC*\n"
 RECORDS = [Record("a first; #1 > all", b"MKVLAAGIVGLLLAQW"), Record("b café", b"WERTYHHC*")]
@@ -53,7 +53,7 @@ def test_real_proteins_read_as_biopython_reads_them():
 def test_files_as_people_save_them(form, saved, monkeypatch):
     path = saved(SAVED[form])
     for chunk in (1 << 18, *range(24, 45)):
-        monkeypatch.setattr(fasta_text, "_CHUNK", chunk)
+        monkeypatch.setattr(fasta, "_CHUNK", chunk)
         assert list(read_records(path)) == RECORDS
         with open_sequences(path) as store:
             assert [found.record() for found in store.find("ab")] == RECORDS
@@ -73,7 +73,7 @@ def test_chunks_may_end_anywhere(tmp_path_factory, sequences, width, newline, ch
         lines += [f">s{number} a b", *(sequence[at : at + width] for at in range(0, len(sequence), width))]
     (path := tmp_path_factory.getbasetemp() / "chunks.fa").write_bytes(newline.join(lines).encode())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fasta_text, "_CHUNK", chunk)
+        patch.setattr(fasta, "_CHUNK", chunk)
         assert [record.sequence.decode() for record in read_records(path)] == sequences
         with open_sequences(path) as store:
             found = store.find(f"s{number}" for number in range(len(sequences)))

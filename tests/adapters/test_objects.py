@@ -11,8 +11,7 @@ from Bio.Align import PairwiseAligner, substitution_matrices
 from Bio.Data.CodonTable import standard_dna_table
 from Bio.Seq import reverse_complement
 
-from skerry.adapters.objects.aligners import compare_with_aligner
-from skerry.adapters.objects.arrays import local_evalues
+from skerry.adapters.objects.aligners import compare_with_aligner, local_evalues
 from skerry.adapters.objects.blast_records import rewrite_blast
 from skerry.adapters.objects.search_results import rewrite_searchio
 from skerry.calibrate.calibration import Calibration

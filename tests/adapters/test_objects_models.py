@@ -8,8 +8,8 @@ from pyhmmer.easel import Alphabet, SequenceFile, TextSequence
 from pyhmmer.plan7 import Background, Builder, HMMFile
 
 from skerry.adapters.files.calibration_files import load_calibrations
+from skerry.adapters.objects.hmmer import top_hits_evalues
 from skerry.adapters.objects.search_results import rewrite_searchio
-from skerry.adapters.objects.top_hits import top_hits_evalues
 from skerry.adapters.rewrite.engine import rewrite_report
 from skerry.matrices.errors import InputError
 from support import DATA, ROOT, run_skerry, run_tool

@@ -6,10 +6,12 @@ import pytest
 from skerry.adapters.files import decoys
 from skerry.adapters.files.decoys import shuffle_fasta
 from skerry.adapters.files.fasta import read_batches, read_records
+from skerry.calibrate import compare
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.workers import Workers
+from skerry.matrices import ScoringSystem
 from skerry.matrices.alphabets import PROTEIN
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from support import run_skerry
 
 NULLS = ["scramble", "permutation", "window20", "reversed"]
@@ -82,3 +84,16 @@ def test_mistakes_leave_no_file(tmp_path):
     )
     assert "standard input, line 2" in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_python_takes_a_null_by_its_name(tmp_path):
+    protein = "MKVLAAGIVGLHRSWTEDNQPYFCMKVLAAGIVGLHRSWTEDNQPYFC"
+    (tmp_path / "in.fa").write_text(f">a\n{protein}\n")
+    scoring, made = ScoringSystem.named("BLOSUM62", 11, 1), []
+    for null in ("window10", Null("window10"), "window20"):
+        shuffle_fasta(tmp_path / "in.fa", tmp_path / "out.fa", null=null)
+        result = compare(protein, protein[::-1] + protein[:9], scoring, null=null, shuffles=200)
+        made.append(((tmp_path / "out.fa").read_text(), result.shuffled.tolist()))
+    assert made[0] == made[1]
+    assert made[0][0] != made[2][0]
+    assert made[0][1] != made[2][1]

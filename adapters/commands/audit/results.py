@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.audit.correction_files import correction_record
-from skerry.adapters.audit.pairs import Pairs
+from skerry.adapters.commands.audit.pairs import Pairs
+from skerry.adapters.files.calibration_files import correction_record
 from skerry.calibrate.audit.correction import EvalueCorrection
 from skerry.calibrate.audit.false_hits import FalseHits
 from skerry.calibrate.audit.verdicts import Assessment, Tally, Verdict

@@ -1,4 +1,4 @@
-"""From what the user asked for to the estimator that answers it."""
+"""From what `skerry params` was asked for to the estimator that answers it."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from pathlib import Path
 from skerry.adapters.cache import standard_calibration
 from skerry.adapters.files.fasta import read_blocks
 from skerry.adapters.files.reading import FilePath, name_of
-from skerry.adapters.params.sides import load_backgrounds
+from skerry.adapters.files.scoring_files import load_backgrounds
 from skerry.calibrate.at_length import AtLength
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.estimators.direct import BestScores, direct_estimate
@@ -22,8 +22,8 @@ from skerry.calibrate.random_pairs import RandomPairs
 from skerry.calibrate.randomness import stream
 from skerry.calibrate.workers import Workers
 from skerry.matrices.alphabets import PROTEIN
+from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
-from skerry.matrices.protein_sample import PROTEIN_SAMPLE
 from skerry.matrices.scoring import ScoringSystem
 
 log = logging.getLogger(__name__)

@@ -1,29 +1,91 @@
-"""An audit in words, tables and plots."""
+"""Write what an audit found: in words, tables and plots."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
+from json import dumps
 
-from skerry.adapters.audit.results import SUSPECT_EVALUE, Audit, Sensitivity
-from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table, rounded
-from skerry.adapters.plots.audit import plot_false_hits, plot_ratios
+import numpy as np
+
+from skerry.adapters.commands.audit.results import SUSPECT_EVALUE, Audit, Discoveries, Sensitivity
+from skerry.adapters.files.calibration_files import correction_record
+from skerry.adapters.files.reading import FilePath
+from skerry.adapters.files.writing import open_output
+from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table, as_text, rounded, save_page
+from skerry.adapters.pages.figure import BLUE, GREY, ORANGE, figure
 from skerry.calibrate.audit.correction import EvalueCorrection
+from skerry.calibrate.audit.false_hits import FalseHits
 from skerry.calibrate.audit.intervals import Count
 from skerry.calibrate.audit.verdicts import HONEST_WITHIN, Assessment, Tally, Verdict, judge
+from skerry.matrices.errors import InputError
 
 _NO_ONE_FACTOR = 4
 """The overall factor would mislead if some threshold is surely this many times less wrong."""
 
+_SMALL = {"width": 4.4, "height": 3.4}
 
-def findings(audit: Audit) -> Iterator[Block]:
+
+def save_audit(
+    audit: Audit,
+    *,
+    text: FilePath | None = None,
+    json: FilePath | None = None,
+    html: FilePath | None = None,
+    plot: FilePath | None = None,
+    correction: FilePath | None = None,
+    q_values: FilePath | None = None,
+) -> None:
+    """Write an audit to each file that is named; `-` is standard output.
+
+    Parameters
+    ----------
+    text, json, html
+        The findings, in three forms. The page holds its own plots.
+    plot
+        Seen over expected, as PNG, SVG or PDF.
+    correction
+        The fitted correction, which needs an audit with `fit=True`.
+    q_values
+        A table of the hits to real sequences, which needs an audit with a decoy prefix.
+    """
+    if correction and not audit.correction:
+        raise InputError("this audit has no correction", hint="audit with fit=True")
+    if q_values and not audit.discoveries:
+        raise InputError("this audit has no q-values", hint="audit a mixed database, with Decoys(prefix=...)")
+    if correction and audit.correction:
+        _write([dumps(correction_record(audit.correction), indent=2, allow_nan=False), "\n"], correction)
+    if q_values and audit.discoveries:
+        _write(_q_value_lines(audit.discoveries), q_values)
+    if html:
+        save_page(f"Audit of {audit.report}", _findings(audit), html)
+    if plot:
+        _plot_ratios(audit.assessment, plot)
+    if json:
+        _write([dumps(audit.to_record(), allow_nan=False), "\n"], json)
+    if text:
+        _write([as_text(_findings(audit))], text)
+
+
+def _q_value_lines(discoveries: Discoveries) -> Iterable[str]:
+    yield "query\ttarget\tevalue\tq_value\n"
+    for query, target, evalue, q_value in discoveries:
+        yield f"{query}\t{target}\t{evalue:.6g}\t{q_value:.4g}\n"
+
+
+def _write(pieces: Iterable[str], path: FilePath) -> None:
+    with open_output(path) as stream:
+        stream.writelines(piece.encode() for piece in pieces)
+
+
+def _findings(audit: Audit) -> Iterator[Block]:
     hits = audit.false_hits
     yield _finding(audit.assessment)
     yield " ".join([f"Queries: {hits.queries:,}. Counted as false: hits {audit.basis}.", *audit.notes])
     yield from _tallies(audit.assessment, math.exp(hits.log_cutoff))
     yield Plot(
-        "False hits up to each E-value. Honest E-values follow the dashes.", partial(plot_false_hits, hits)
+        "False hits up to each E-value. Honest E-values follow the dashes.", partial(_plot_false_hits, hits)
     )
-    yield Plot("Seen over expected, with 95% intervals.", partial(plot_ratios, audit.assessment))
+    yield Plot("Seen over expected, with 95% intervals.", partial(_plot_ratios, audit.assessment))
     if audit.worst:
         yield from _worst_queries(audit)
     if audit.sensitivity:
@@ -155,4 +217,44 @@ def _correction(correction: EvalueCorrection, held_out: Assessment) -> Iterator[
     yield "Half of the queries, under a correction fitted to the other half:"
     yield _finding(held_out)
     yield from _tallies(held_out)
-    yield Plot("Seen over expected in the held-out queries, once corrected.", partial(plot_ratios, held_out))
+    yield Plot("Seen over expected in the held-out queries, once corrected.", partial(_plot_ratios, held_out))
+
+
+def _plot_false_hits(hits: FalseHits, path: FilePath) -> None:
+    """The whole curve, from the cut-off down to the strongest false hit or ten powers of ten."""
+    top = hits.log_cutoff
+    strongest = hits.log_evalue.min(initial=top)
+    log_evalue = np.linspace(np.clip(strongest - 1, top - math.log(1e10), top - math.log(1e3)), top, 300)
+    evalue = np.exp(log_evalue)
+    expected = evalue * [hits.watched(value).sum() for value in log_evalue]
+    seen = np.searchsorted(np.sort(hits.log_evalue), log_evalue, "right")
+    with figure(path, **_SMALL) as drawing:
+        axes = drawing.subplots()
+        axes.loglog(evalue, expected, "--", color=GREY, label="expected")
+        axes.loglog(evalue, np.where(seen, seen, np.nan), color=ORANGE, drawstyle="steps-post", label="seen")
+        axes.set(xlabel="E-value", ylabel="false hits", ylim=(min(0.1, expected[-1] / 10), None))
+        drawing.legend(loc="outside upper center", ncols=2)
+
+
+def _plot_ratios(assessment: Assessment, path: FilePath) -> None:
+    """Seen over expected at each threshold. Where none was seen, a triangle marks the interval's top."""
+    tallies = assessment.tallies or (assessment.anchor,)
+    series = [("false hits", ORANGE, 0.88, [tally.hits for tally in tallies])]
+    if assessment.anchor.queries:
+        counts = [tally.queries for tally in tallies if tally.queries]
+        series.append(("queries with one", BLUE, 1.14, counts))
+    thresholds = np.array([tally.threshold for tally in tallies])
+    with figure(path, **_SMALL) as drawing:
+        axes = drawing.subplots()
+        axes.axhspan(1 / HONEST_WITHIN, HONEST_WITHIN, color=GREY, alpha=0.2, linewidth=0)
+        axes.axhline(1, color=GREY, linestyle="--")
+        for label, colour, nudge, counts in series:
+            ratio, low, high = np.array([np.divide((c.seen, c.low, c.high), c.expected) for c in counts]).T
+            at, some = thresholds * nudge, ratio > 0
+            axes.vlines(at[some], low[some], high[some], color=colour)
+            axes.plot(at[some], ratio[some], "o", color=colour, markersize=5, label=label)
+            axes.plot(at[~some], high[~some], "v", color=colour, markersize=5, markerfacecolor="none")
+        axes.set(xscale="log", yscale="log", xlabel="E-value", ylabel="seen ÷ expected")
+        axes.set_xlim(thresholds[0] / 3, thresholds[-1] * 3)
+        axes.set_ylim(min(axes.get_ylim()[0], 0.1), max(axes.get_ylim()[1], 10))
+        drawing.legend(loc="outside upper center", ncols=2)

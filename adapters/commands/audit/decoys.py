@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.audit.pairs import Pairs
-from skerry.adapters.audit.reading import read_pairs
-from skerry.adapters.audit.roster import Roster
-from skerry.adapters.audit.search import Queries
-from skerry.adapters.audit.truth import Truth
+from skerry.adapters.commands.audit.pairs import Pairs, read_pairs
+from skerry.adapters.commands.audit.search import Queries, Truth
 from skerry.adapters.files.fasta import read_records
 from skerry.adapters.files.reading import FilePath, name_of
+from skerry.adapters.files.sequence_ids import NameIndex
 from skerry.matrices.errors import InputError
 
 
@@ -41,21 +39,21 @@ class Decoys:
         decoy = np.array([name.startswith(self.prefix) for name in pairs.target_names], bool)[pairs.target]
         share, sequences = self._share(db, seen=bool(decoy.any()))
         sequences = sequences or pairs.sequences
-        kin = self._kin(pairs) & decoy
+        related = self._related_pairs(pairs) & decoy
         false_share = np.full(queries.count, share)
         if sequences:
             # Relatives that went unlisted are not taken off, so one decoy at least must remain.
-            lost = np.bincount(queries.of_pair[kin], minlength=queries.count) / sequences
+            lost = np.bincount(queries.of_pair[related], minlength=queries.count) / sequences
             false_share = (false_share - lost).clip(min=min(share, 1 / sequences))
-        notes = [f"Hits to decoys made from the query or its relatives are left out ({kin.sum():,})."]
+        notes = [f"Hits to decoys made from the query or its relatives are left out ({related.sum():,})."]
         return Truth(
-            decoy & ~kin,
+            decoy & ~related,
             false_share,
             f"to decoys named {self.prefix}..., {share:.0%} of the database"
             if self.prefix
             else "in a database taken to be all decoys",
             sequences,
-            notes if kin.any() else [],
+            notes if related.any() else [],
             real=~decoy if self.prefix else None,
             decoy_share=share,
         )
@@ -85,16 +83,16 @@ class Decoys:
             )
         return self.share or 1.0, None
 
-    def _kin(self, pairs: Pairs) -> NDArray[np.bool_]:
+    def _related_pairs(self, pairs: Pairs) -> NDArray[np.bool_]:
         """Mark the pairs whose target comes from the query itself, or from a relative."""
         if not (pairs.names_queries and pairs.names_targets):
             return np.zeros(pairs.query.size, bool)
         origins = [name.removeprefix(self.prefix) for name in pairs.target_names]
         numbers = {name: number for number, name in enumerate(pairs.query_names)}
-        kin = np.array([numbers.get(name, -1) for name in origins], int)[pairs.target] == pairs.query
+        related = np.array([numbers.get(name, -1) for name in origins], int)[pairs.target] == pairs.query
         if self.related is not None:
-            kin |= self._relatives(self.related, pairs, origins)
-        return kin
+            related |= self._relatives(self.related, pairs, origins)
+        return related
 
     def _relatives(self, path: FilePath, pairs: Pairs, origins: list[str]) -> NDArray[np.bool_]:
         related = read_pairs(path)
@@ -113,5 +111,5 @@ class Decoys:
 
 def _numbers_in(names: list[str], printed: list[str]) -> NDArray[np.intp]:
     """Where each printed name stands among the names, or -1."""
-    numbers = map(Roster(names).number, printed)
+    numbers = map(NameIndex(names).number, printed)
     return np.array([-1 if number is None else number for number in numbers], np.intp)

@@ -1,17 +1,17 @@
-"""Settle what a list of hits does not show: how many queries there were, and where each list was cut."""
+"""What a list of hits does not show: how many queries there were, where lists were cut, and what is false."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.audit.pairs import Pairs
-from skerry.adapters.audit.roster import Roster
+from skerry.adapters.commands.audit.pairs import Pairs
 from skerry.adapters.files.fasta import first_word, read_records
 from skerry.adapters.files.reading import FilePath, name_of
+from skerry.adapters.files.sequence_ids import NameIndex
 from skerry.calibrate.audit.false_hits import LOG_SMALLEST
 from skerry.matrices.errors import InputError
 
@@ -63,8 +63,8 @@ def all_queries(pairs: Pairs, query: FilePath | None, count: int | None, rng: np
 
 
 def _numbers(printed: Sequence[str], headers: list[str], path: FilePath) -> NDArray[np.intp]:
-    roster = Roster(map(first_word, headers))
-    numbers = [roster.number_of_query(name) for name in printed]
+    index = NameIndex(map(first_word, headers))
+    numbers = [index.number_of_query(name) for name in printed]
     if None in numbers:
         raise InputError(
             f"the report's query {printed[numbers.index(None)]} is not here",
@@ -74,7 +74,7 @@ def _numbers(printed: Sequence[str], headers: list[str], path: FilePath) -> NDAr
     return np.array(numbers, np.intp)
 
 
-def log_horizons(
+def log_list_ends(
     pairs: Pairs, queries: Queries, cutoff: float | None, hit_limit: int | None
 ) -> tuple[NDArray[np.float64], list[str]]:
     """For each query, the log E-value up to which its hits are all listed; and notes on how that is known."""
@@ -108,3 +108,31 @@ def _apparent_limit(lengths: NDArray[np.intp]) -> int | None:
     longest = int(lengths.max())
     piled_up = (lengths == longest).sum() >= 3 * max((lengths == longest - 1).sum(), 1)
     return longest if piled_up or longest in _USUAL_HIT_LIMITS else None
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """Which pairs are false. The rest are true, or of unknown worth.
+
+    Parameters
+    ----------
+    false_share
+        For each query, the share of the database's sequences in which a hit would be false.
+    basis
+        What makes a hit false, as words that follow "false hits".
+    sequences
+        In the database, if known.
+    credit
+        With labels: for each pair, its share of all the relatives that there are to find.
+    real
+        With a mixed database: for each pair, whether its target is no decoy.
+    """
+
+    false: NDArray[np.bool_]
+    false_share: NDArray[np.float64]
+    basis: str
+    sequences: float | None = None
+    notes: list[str] = field(default_factory=list)
+    credit: NDArray[np.float64] | None = None
+    real: NDArray[np.bool_] | None = None
+    decoy_share: float = 1.0

@@ -1,24 +1,28 @@
-"""Sequences whose relationships are known, as from SCOP, CATH or Pfam."""
+"""Sequences whose relationships are known, as from SCOP, CATH or Pfam, by a table or by their headers."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 
 import numpy as np
 
-from skerry.adapters.audit.label_files import labels_in_headers, labels_in_table
-from skerry.adapters.audit.pairs import Pairs
-from skerry.adapters.audit.roster import Roster
-from skerry.adapters.audit.search import Queries
-from skerry.adapters.audit.truth import Truth
+from skerry.adapters.commands.audit.pairs import Pairs, Row, split_rows
+from skerry.adapters.commands.audit.search import Queries, Truth
 from skerry.adapters.files.fasta import read_records
-from skerry.adapters.files.reading import FilePath, name_of
+from skerry.adapters.files.reading import FilePath, name_of, open_input
+from skerry.adapters.files.sequence_ids import NameIndex
 from skerry.matrices.errors import InputError
 
 _SCOP_LEVELS = (3, 2)  # superfamily and fold
 
 Groups = frozenset[str]
+
+_IN_HEADER = re.compile(r"\S*/(\w+(?:\.\w+)+)(?:\s|$)|\S+\s+(\w+(?:\.\w+)+)(?:\s|$)")
+_NAME_HEADINGS = ("name", "id", "sequence")
+_LABEL_HEADINGS = ("label", "family", "class")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,11 +48,11 @@ class Labels:
         if not (pairs.names_queries and pairs.names_targets):
             raise InputError("labels need a table that names queries and targets")
         true_level, false_level = self._levels()
-        labels = labels_in_table(self.file) if self.file else labels_in_headers(db, queries.headers)
-        database = Roster(labels if db is None else (record.name for record in read_records(db)))
+        labels = labels_in_table(self.file) if self.file else _labels_in_headers(db, queries.headers)
+        database = NameIndex(labels if db is None else (record.name for record in read_records(db)))
         families = _Grouping(labels, true_level, database.names)
         folds = _Grouping(labels, false_level, database.names)
-        false, credit = _judge(pairs, queries, database, families, folds, db)
+        false, credit = _mark_pairs(pairs, queries, database, families, folds, db)
         shares = [folds.strangers(name) / len(database.names) for name in queries.names]
         if not any(shares):
             raise InputError(
@@ -84,7 +88,7 @@ class _Grouping:
     """The groups that labels make at one level, and the database's sequences in each."""
 
     def __init__(self, labels: dict[str, set[str]], level: int | None, database: Iterable[str]) -> None:
-        self._roster = Roster(labels)
+        self._names = NameIndex(labels)
         self._groups = [frozenset(_cut(label, level) for label in held) for held in labels.values()]
         self._members: dict[str, set[int]] = defaultdict(set)
         for number, name in enumerate(database):
@@ -94,7 +98,7 @@ class _Grouping:
         self.size = cache(self._size)
 
     def of(self, name: str) -> Groups:
-        number = self._roster.number(name)
+        number = self._names.number(name)
         return frozenset() if number is None else self._groups[number]
 
     def strangers(self, name: str) -> int:
@@ -113,10 +117,10 @@ def _cut(label: str, level: int | None) -> str:
     return ".".join(parts[:level])
 
 
-def _judge(
+def _mark_pairs(
     pairs: Pairs,
     queries: Queries,
-    database: Roster,
+    database: NameIndex,
     families: _Grouping,
     folds: _Grouping,
     db: FilePath | None,
@@ -144,3 +148,63 @@ def _judge(
             false[pair] = not fold & other_fold
     seekers = np.count_nonzero(relatives)
     return false, credit / seekers if seekers else None
+
+
+def labels_in_table(path: FilePath) -> dict[str, set[str]]:
+    with open_input(path) as stream:
+        try:
+            labels = _labels_of(split_rows(stream))
+        except InputError as error:
+            raise error.at(name_of(path)) from None
+    if not labels:
+        raise InputError("the table holds no label", place=name_of(path))
+    return labels
+
+
+def _labels_of(rows: Iterable[Row]) -> dict[str, set[str]]:
+    labels = defaultdict(set)
+    name, label, width = 0, 1, 2
+    for index, (number, cells) in enumerate(rows):
+        if index == 0 and (places := _named_places(cells)):
+            name, label, width = *places, len(cells)
+        elif len(cells) != width:
+            raise InputError(
+                f"the row has {len(cells)} cells, not {width}",
+                place=f"line {number}",
+                hint='give a name and a label in each row, or head those two columns "name" and "label"',
+            )
+        elif cells[label]:
+            labels[cells[name]].add(cells[label])
+    return dict(labels)
+
+
+def _named_places(cells: list[str]) -> tuple[int, int] | None:
+    """Where a row of headings puts the names and the labels. Of two columns, one heading is enough."""
+    words = [cell.lower() for cell in cells]
+    name, label = (
+        next((words.index(heading) for heading in headings if heading in words), None)
+        for headings in (_NAME_HEADINGS, _LABEL_HEADINGS)
+    )
+    if name is not None and label is not None:
+        return name, label
+    if len(cells) == 2 and name is not None:
+        return name, 1 - name
+    return (1 - label, label) if len(cells) == 2 and label is not None else None
+
+
+def _labels_in_headers(db: FilePath | None, query_headers: list[str]) -> dict[str, set[str]]:
+    if db is None:
+        raise InputError(
+            "labels in names need the database, to count the sequences that could be false hits",
+            hint="give --db FASTA",
+        )
+    headers = chain(query_headers, (record.header for record in read_records(db)))
+    matches = filter(None, map(_IN_HEADER.match, headers))
+    labels = {match[0].split()[0]: {match[1] or match[2]} for match in matches}
+    if not labels:
+        raise InputError(
+            "no header holds a label",
+            place=name_of(db),
+            hint="write headers as `>d1vkya_/e.53.1.1` or `>d1vkya_ e.53.1.1`, or give --labels FILE",
+        )
+    return labels

@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.audit.decoys import Decoys
-from skerry.adapters.audit.labels import Labels
-from skerry.adapters.audit.pairs import Pairs
-from skerry.adapters.audit.reading import read_pairs
-from skerry.adapters.audit.results import (
+from skerry.adapters.commands.audit.decoys import Decoys
+from skerry.adapters.commands.audit.labels import Labels
+from skerry.adapters.commands.audit.pairs import Pairs, read_pairs
+from skerry.adapters.commands.audit.results import (
     SUSPECT_EVALUE,
     Audit,
     Discoveries,
@@ -21,8 +20,7 @@ from skerry.adapters.audit.results import (
     Suspect,
     assessment_record,
 )
-from skerry.adapters.audit.search import Queries, all_queries, log_horizons
-from skerry.adapters.audit.truth import Truth
+from skerry.adapters.commands.audit.search import Queries, Truth, all_queries, log_list_ends
 from skerry.adapters.files.fasta import read_records
 from skerry.adapters.files.reading import FilePath, name_of, rereadable
 from skerry.calibrate.audit.causes import likely_causes
@@ -84,7 +82,7 @@ def audit_report(
         query, db = (None if path is None else stack.enter_context(rereadable(path)) for path in (query, db))
         searched = all_queries(pairs, query, queries, stream(seed, b"unnamed queries"))
         truth = against.truth(pairs, searched, db)
-        log_horizon, notes = log_horizons(pairs, searched, cutoff, hit_limit)
+        log_horizon, notes = log_list_ends(pairs, searched, cutoff, hit_limit)
         log_evalue = pairs.log_evalue
         rows = np.flatnonzero(truth.false & (log_evalue <= log_horizon.max() + ROUNDING))
         hits = FalseHits(

@@ -1,1 +1,0 @@
-"""`skerry params`: choose an estimator, and set out what it found."""
