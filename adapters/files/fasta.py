@@ -237,7 +237,7 @@ def _whole_lines(stream: IO[bytes], place: str) -> Iterator[bytes]:
         text = held + piece
         cut = max(text.rfind(b"\n"), text.rfind(b"\r"), 0)
         cut -= text[cut - 1 : cut + 1] == b"\r\n"
-        if not cut and not text.lstrip().startswith((b">", b";", b"#")):
+        if not cut and text.lstrip()[:1] not in (b"", b">", b";", b"#"):
             cut = len(text)
         elif not cut and len(text) > LONGEST_HEADER:
             raise InputError(
