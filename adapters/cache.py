@@ -9,7 +9,7 @@ from pathlib import Path
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
 from skerry.calibrate.randomness import DEFAULT_SEED
-from skerry.calibrate.shipped import shipped_calibration
+from skerry.calibrate.stored import shipped_calibration
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem

@@ -1,6 +1,6 @@
 from .calibration import Calibration as Calibration
 from .calibration import ModelCalibration as ModelCalibration
-from .estimators.direct import direct_estimate as direct_estimate
+from .direct import direct_estimate as direct_estimate
 from .estimators.gumbel import Gumbel as Gumbel
 from .estimators.gumbel import fit_gumbel as fit_gumbel
 from .estimators.ungapped import composition_scale as composition_scale

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.calibrate.kernels.native import run_native
 from skerry.calibrate.randomness import DEFAULT_SEED, stream
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 
 _WHOLE_SEQUENCE = 1 << 32
 
@@ -53,8 +52,10 @@ class Null:
         if self.window is None:
             weights = np.bincount(block.letters) if frequencies is None else frequencies
             return SequenceBlock(random_letters(weights, block.letters.size, rng), block.offsets)
+        from skerry.calibrate.kernels.shuffling import shuffle_sequences
+
         letters, offsets = block.letters.copy(), np.ascontiguousarray(block.offsets, np.int64)
-        run_native("shuffling.shuffle_sequences", letters, offsets, self.window, int(rng.integers(1 << 63)))
+        shuffle_sequences(letters, offsets, self.window, int(rng.integers(1 << 63)))
         return SequenceBlock(letters, block.offsets)
 
     def decoy(self, sequence: str, *, seed: int = DEFAULT_SEED) -> str:

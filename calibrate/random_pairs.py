@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 LANES = 32
 """Targets that the kernels take in one pass."""

@@ -12,7 +12,7 @@ from skerry.adapters.files.writing import open_output
 from skerry.adapters.reports.blast import parameters as blast
 from skerry.adapters.reports.programs import PROGRAMS
 from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, island_estimate
-from skerry.calibrate.shipped import table_row
+from skerry.calibrate.stored import table_row
 from skerry.calibrate.workers import Workers
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem

@@ -15,15 +15,18 @@ from scipy.stats import gumbel_r, sem
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
 from skerry.calibrate.hybrid.ensemble import ScoreGrowth, score_growth
-from skerry.calibrate.hybrid.lengths import predicted_gumbel
-from skerry.calibrate.hybrid.statistics import hybrid_calibration, hybrid_profile_calibration
+from skerry.calibrate.hybrid.statistics import (
+    hybrid_calibration,
+    hybrid_profile_calibration,
+    predicted_gumbel,
+)
 from skerry.calibrate.hybrid.weights import HybridWeights
 from skerry.calibrate.kernels.hybrid import LANES, hybrid_scores
 from skerry.calibrate.nulls import random_letters
 from skerry.calibrate.randomness import stream
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 DAYHOFF, ROBINSON = Background.named("dayhoff"), Background.named("robinson")
 OPENING_BITS = {"PAM120": 5.5, "PAM250": 6.0}

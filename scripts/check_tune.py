@@ -14,8 +14,7 @@ from skerry.adapters.files.fasta import read_blocks
 from skerry.calibrate.nulls import WINDOW20, random_letters
 from skerry.calibrate.pair.repeats import share_left_in_place
 from skerry.calibrate.randomness import stream
-from skerry.calibrate.tuning.grid import default_matrices, scoring_grid
-from skerry.calibrate.tuning.scan import Scan, tune
+from skerry.calibrate.tuning import Scan, default_matrices, scoring_grid, tune
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.alphabets import PROTEIN, Codes
 from skerry.matrices.backgrounds import PROTEIN_SAMPLE, Background

@@ -21,17 +21,14 @@ from scipy import stats
 
 from skerry.adapters.cache import standard_calibration
 from skerry.adapters.reports.blast.parameters import ncbi_calibration
-from skerry.calibrate.estimators.direct import count_best_scores, direct_estimate
+from skerry.calibrate.calibration import apparent_lambda, length_warnings, shortest_for_formula
+from skerry.calibrate.direct import count_best_scores, direct_estimate
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
-from skerry.calibrate.islands.olsen import olsen_estimate
-from skerry.calibrate.islands.sampling import Layout, RandomIslands
-from skerry.calibrate.islands.simulation import island_estimate
-from skerry.calibrate.islands.span_fit import fit_spans, predicted_beta
-from skerry.calibrate.islands.tail_fit import fit_tail
-from skerry.calibrate.islands.tally import Bins, Tally
+from skerry.calibrate.islands.fits import fit_spans, fit_tail, predicted_beta
+from skerry.calibrate.islands.sampling import BatchShape, Bins, RandomIslands, Tally
+from skerry.calibrate.islands.simulation import island_estimate, olsen_estimate
 from skerry.calibrate.phase import scan_phases
 from skerry.calibrate.random_pairs import LANES, RandomPairs
-from skerry.calibrate.short_sequences import apparent_lambda, length_warnings, shortest_for_formula
 from skerry.calibrate.workers import Workers
 from skerry.matrices import shipped_matrices
 from skerry.matrices.backgrounds import Background
@@ -62,11 +59,11 @@ def dna(match: float, mismatch: float, gap_open: float, gap_extend: float) -> Sc
     return ScoringSystem(Matrix.match_mismatch(match, mismatch), gap_open, gap_extend)
 
 
-def islands(cutoff: int, layout: Layout, batches: int, workers: Workers) -> Tally:
+def islands(cutoff: int, shape: BatchShape, batches: int, workers: Workers) -> Tally:
     """The plain method on BLOSUM62 11/1, with no bias taken out."""
     pairs = RandomPairs.of(BLOSUM62)
     bins = replace(Bins.suiting(BLOSUM62.integers, pairs.chances, TRUE_LAMBDA), lowest=cutoff)
-    return Tally.of(bins, workers.map(RandomIslands(pairs, bins, layout, seed=cutoff), range(batches)))
+    return Tally.of(bins, workers.map(RandomIslands(pairs, bins, shape, seed=cutoff), range(batches)))
 
 
 def table_rows(tally: Tally, cutoff: int) -> Iterator[Row]:
@@ -89,8 +86,8 @@ def table1(workers: Workers) -> Iterator[Row]:
     """Altschul and others (2001), Tables 1 and 4"""
     # Low islands are many, so each query needs few targets, or the luck of a few queries would show.
     for cutoff, targets, batches in ((20, 2, 32), (28, 16, 32), (37, 32, 120)):
-        layout = Layout(6000, 3500, lead=100, border=200, passes=8, targets=targets)
-        tally = islands(cutoff, layout, batches, workers)
+        shape = BatchShape(6000, 3500, lead=100, border=200, passes=8, targets=targets)
+        tally = islands(cutoff, shape, batches, workers)
         yield from table_rows(tally, cutoff)
     yield from span_rows(tally)
 
@@ -99,14 +96,14 @@ def lengths(workers: Workers) -> Iterator[Row]:
     """Altschul and others (2001), equation 9"""
     for length, batches in ((400, 256), (800, 192)):
         fit = fit_tail(
-            islands(37, Layout(length, length, passes=38_000_000 // length**2), batches, workers), 0
+            islands(37, BatchShape(length, length, passes=38_000_000 // length**2), batches, workers), 0
         )
         yield within(f"λ at length {length}", TRUE_LAMBDA + 3.80 / length, fit.lambda_, 0.005, fit.lambda_se)
 
 
 def direct(workers: Workers) -> Iterator[Row]:
     """Altschul and others (2001), Table 3"""
-    truth = fit_tail(islands(37, Layout(200, 200, passes=800), 640, workers), 0)
+    truth = fit_tail(islands(37, BatchShape(200, 200, passes=800), 640, workers), 0)
     yield Row("λ at length 200, by islands from 37 up", "", f"{truth.lambda_:.4g} ± {truth.lambda_se:.2g}")
     for name, cutoff, published in (("direct", None, 1.6), ("censored", 28, -0.1)):
         fit = direct_estimate(BLOSUM62, lengths=(200, 200), cutoff=cutoff, precision=0.0015, workers=workers)
@@ -268,7 +265,7 @@ def short(workers: Workers) -> Iterator[Row]:
 def altschul(workers: Workers, lowest: int = 33, pairs: int = 92_441) -> Iterator[Row]:
     """The whole simulation of Altschul and others (2001): 92,441 pairs of length 7,000, borders of 1,000"""
     started = time.perf_counter(), time.process_time()
-    tally = islands(lowest, Layout(7000, 7000, lead=1000, border=1000), math.ceil(pairs / LANES), workers)
+    tally = islands(lowest, BatchShape(7000, 7000, lead=1000, border=1000), math.ceil(pairs / LANES), workers)
     wall, cpu = time.perf_counter() - started[0], time.process_time() - started[1]
     yield Row(f"time for {math.ceil(pairs / LANES) * LANES:,} pairs", "", f"{wall:.0f} s, {cpu:.0f} s of CPU")
     for cutoff in (each for each in TABLE_1 if each >= lowest):

@@ -17,7 +17,7 @@ from skerry.adapters.files.scoring_files import load_matrix
 from skerry.adapters.files.writing import open_output
 from skerry.adapters.pages.figure import check_plot_path
 from skerry.calibrate.nulls import WINDOW20, Null
-from skerry.calibrate.tuning.grid import DEFAULT_SHUFFLES, FEWEST_SHUFFLES, default_matrices, scoring_grid
+from skerry.calibrate.tuning import DEFAULT_SHUFFLES, FEWEST_SHUFFLES, default_matrices, scoring_grid
 from skerry.matrices.alphabets import Alphabet, Codes, looks_like_dna
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
@@ -79,7 +79,7 @@ def command(
     quote the corrected P-value, which comes from running the same scan on shuffles of B.
     """
     from skerry.adapters.commands.tune import Summary, plot_tuning
-    from skerry.calibrate.tuning.scan import tune
+    from skerry.calibrate.tuning import tune
 
     check_paths(inputs=[query, target, *grid["matrix"]], outputs=[run.output, plot])
     check_plot_path(plot)

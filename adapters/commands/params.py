@@ -8,15 +8,12 @@ from skerry.adapters.cache import standard_calibration
 from skerry.adapters.files.fasta import read_blocks
 from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.files.scoring_files import load_backgrounds
-from skerry.calibrate.at_length import AtLength
 from skerry.calibrate.calibration import Calibration
-from skerry.calibrate.estimators.direct import BestScores, direct_estimate
+from skerry.calibrate.direct import AtLength, BestScores, direct_estimate
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
-from skerry.calibrate.islands.estimate import IslandEstimate
-from skerry.calibrate.islands.olsen import olsen_estimate
+from skerry.calibrate.islands.fits import IslandEstimate
 from skerry.calibrate.islands.real_composition import PIECE, SAMPLE_LETTERS, RealSequences, database_estimate
-from skerry.calibrate.islands.real_lengths import sample_sequences
-from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, island_estimate
+from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, island_estimate, olsen_estimate
 from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.random_pairs import RandomPairs
 from skerry.calibrate.randomness import stream
@@ -25,6 +22,7 @@ from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import sample_sequences
 
 log = logging.getLogger(__name__)
 

@@ -10,12 +10,11 @@ import numpy as np
 from skerry.adapters.commands.params import Result
 from skerry.adapters.files.reading import FilePath
 from skerry.adapters.pages.figure import figure
-from skerry.calibrate.at_length import AtLength
-from skerry.calibrate.calibration import Calibration
+from skerry.calibrate.calibration import Calibration, apparent_lambda
+from skerry.calibrate.direct import AtLength
 from skerry.calibrate.estimators.ungapped import composition_scale
-from skerry.calibrate.islands.estimate import IslandEstimate
+from skerry.calibrate.islands.fits import IslandEstimate
 from skerry.calibrate.random_pairs import RandomPairs
-from skerry.calibrate.short_sequences import apparent_lambda
 from skerry.calibrate.stored import to_record
 from skerry.matrices.errors import InputError
 
@@ -74,7 +73,7 @@ def _apparent(formula: Calibration, lengths: tuple[int, int]) -> dict[str, float
     if formula.provenance.get("algorithm") != "hybrid":
         return {"apparent_lambda": apparent_lambda(formula, lengths)}
     from skerry.calibrate.hybrid.ensemble import ScoreGrowth
-    from skerry.calibrate.hybrid.lengths import predicted_gumbel
+    from skerry.calibrate.hybrid.statistics import predicted_gumbel
 
     growth = ScoreGrowth.of(formula)
     return {

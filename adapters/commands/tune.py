@@ -15,7 +15,7 @@ from skerry.adapters.pages.figure import figure
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.pair.cautions import barely_changed
 from skerry.calibrate.pair.shuffles import Shuffle
-from skerry.calibrate.tuning.scan import Trial, Tuning
+from skerry.calibrate.tuning import Trial, Tuning
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.substitution import Matrix
 

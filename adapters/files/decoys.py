@@ -12,10 +12,10 @@ from skerry.adapters.files.reading import FilePath, rereadable
 from skerry.adapters.files.writing import open_output
 from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.randomness import DEFAULT_SEED, stream
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.alphabets import count_codes
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 
 _LINE = 60
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from skerry.adapters.files.blast_database import BlastDatabase
 from skerry.adapters.files.reading import FilePath, decode, name_of, open_input
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes, looks_like_dna
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 
 LONGEST_HEADER = 1 << 24
 """Bytes. NCBI's nr joins the titles of identical proteins into headers of a few million."""

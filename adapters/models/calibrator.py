@@ -25,15 +25,14 @@ from skerry.calibrate.models.decoys import (
     cut_into_windows,
     split_block,
 )
-from skerry.calibrate.models.fits import AnyCalibration, Model
-from skerry.calibrate.models.nulls_compared import Comparison, calibrate_on
+from skerry.calibrate.models.fits import AnyCalibration, Comparison, Model, calibrate_on
 from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.randomness import DEFAULT_SEED
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.alphabets import PROTEIN, Alphabet
 from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from skerry.adapters.models.formats import TYPICAL_LENGTH, Entry, StoredModel, Treatment, Written, replaced
 from skerry.calibrate.calibration import ModelCalibration
+from skerry.calibrate.kernels.profiles import Flanks, GeneralizedProfile, Scores
 from skerry.calibrate.models.fits import AnyCalibration
-from skerry.calibrate.models.generalized import Flanks, GeneralizedProfile, Scores
 from skerry.calibrate.models.viterbi import POINTS_PER_BIT, Hmmer2Model
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet
 from skerry.matrices.errors import InputError

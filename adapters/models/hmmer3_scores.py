@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from pyhmmer import easel, plan7
 
-from skerry.calibrate.models.by_tail import TailModel
-from skerry.calibrate.models.generalized import Flanks, GeneralizedProfile, Scores
+from skerry.calibrate.kernels.profiles import Flanks, GeneralizedProfile, Scores
+from skerry.calibrate.models.tail import TailModel
 from skerry.calibrate.models.viterbi import POINTS_PER_BIT, ViterbiIslandModel
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 
 _SPARE_BITS = 0.5
 

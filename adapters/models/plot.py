@@ -10,8 +10,7 @@ import numpy as np
 from skerry.adapters.files.reading import FilePath
 from skerry.adapters.pages.figure import figure
 from skerry.calibrate.models.decoys import Database, Decoys
-from skerry.calibrate.models.fits import REFERENCE, Fit, Model
-from skerry.calibrate.models.nulls_compared import Comparison
+from skerry.calibrate.models.fits import REFERENCE, Comparison, Fit, Model
 from skerry.calibrate.models.scanning import HIT, Scan, scan
 from skerry.calibrate.workers import Workers
 

@@ -22,8 +22,8 @@ from skerry.adapters.models.formats import (
     replaced,
 )
 from skerry.calibrate.calibration import ModelCalibration
+from skerry.calibrate.kernels.profiles import STATES, GeneralizedProfile
 from skerry.calibrate.models.fits import AnyCalibration
-from skerry.calibrate.models.generalized import STATES, GeneralizedProfile
 from skerry.calibrate.models.viterbi import ProfileModel
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet
 from skerry.matrices.errors import InputError

@@ -22,8 +22,7 @@ from skerry.adapters.rewrite.formula.scores import for_each_query, has_own_scale
 from skerry.adapters.rewrite.formula.whole_bits import scores_behind_evalues
 from skerry.adapters.rewrite.job import Estimate, Job
 from skerry.adapters.rewrite.search_scoring import same_scores
-from skerry.calibrate.calibration import Calibration
-from skerry.calibrate.short_sequences import length_warnings
+from skerry.calibrate.calibration import Calibration, length_warnings
 from skerry.matrices.alphabets import DNA
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem

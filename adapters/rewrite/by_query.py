@@ -17,17 +17,14 @@ from skerry.adapters.rewrite.by_formula import apply_calibrations
 from skerry.adapters.rewrite.formula.scores import has_own_scale, raw_scores
 from skerry.adapters.rewrite.job import Estimate, Job
 from skerry.adapters.rewrite.pair.strands import reverse_complement, translate
-from skerry.calibrate.calibration import Calibration
+from skerry.calibrate.calibration import Calibration, length_warnings
 from skerry.calibrate.estimators.gumbel import TooFewScores
 from skerry.calibrate.islands.one_query import sequence_calibration
-from skerry.calibrate.islands.real_lengths import first_letters, sample_sequences
-from skerry.calibrate.models.decoys import cut_into_windows
 from skerry.calibrate.randomness import stream
-from skerry.calibrate.sequences import SequenceBlock
-from skerry.calibrate.short_sequences import length_warnings
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes
 from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock, cut_into_windows, first_letters, sample_sequences
 
 _DECOY_LETTERS, _FEWEST_DECOY_LETTERS = 3_000_000, 500_000
 _CELLS = 8e8

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 ROUNDING = 1e-9
 """Slack on a logarithm, so that a printed 0.01 is at or below a threshold of 0.01."""
@@ -82,3 +82,49 @@ class FalseHits:
             false_share=self.false_share[chosen],
             log_horizon=self.log_horizon[chosen],
         )
+
+
+_FALSE_ALARM = 0.01
+"""How often, at most, an honest search has a suspect among all of its queries."""
+
+
+def suspect_queries(hits: FalseHits, shared_factor: float = 1.0) -> NDArray[np.intp]:
+    """The numbers of the queries with false hits too strong or too many, the worst first.
+
+    A query's k-th hit comes as early as it did, when μ were expected, with a chance below μ^k / k!.
+    Every k is tried, so each gets the share 1 / k(k + 1) of the allowance for false alarms.
+    An error that all queries share, by `shared_factor`, is no fault of any one.
+    """
+    from scipy.special import gammaln
+
+    log_evalue = hits.log_evalue.clip(min=LOG_SMALLEST) + math.log(shared_factor)
+    order = np.lexsort((log_evalue, hits.query))
+    order = order[log_evalue[order] <= 0]  # hits above E = 1 mislead nobody
+    query = hits.query[order]
+    rank = np.arange(query.size) - np.searchsorted(query, query) + 1
+    log_expected = log_evalue[order] + np.log(hits.false_share[query])
+    log_chance = np.zeros(hits.queries)
+    np.minimum.at(log_chance, query, rank * log_expected - gammaln(rank + 1) + np.log(rank * (rank + 1.0)))
+    suspects = np.flatnonzero(log_chance < math.log(_FALSE_ALARM / hits.queries))
+    return suspects[np.argsort(log_chance[suspects], kind="stable")]
+
+
+def q_values(targets: ArrayLike, decoys: ArrayLike, *, decoy_share: float = 0.5) -> NDArray[np.float64]:
+    """For each hit to a real sequence, the lowest false discovery rate of any cut that keeps it.
+
+    Both arrays hold E-values, or their logarithms. One is added to each count of decoys, so that
+    a few hits and no decoy do not pass for certainty.
+    """
+    values = np.asarray(targets, dtype=float)
+    cuts, cut_of_hit, ties = np.unique(values, return_inverse=True, return_counts=True)
+    decoys_kept = np.searchsorted(np.sort(decoys), cuts, "right")
+    rates = (decoys_kept + 1) * (1 - decoy_share) / decoy_share / np.cumsum(ties)
+    return np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)[cut_of_hit]
+
+
+def log_cut_for_errors(hits: FalseHits, errors_per_query: float) -> float | None:
+    """The log of the loosest E-value that lets so few false hits through; None if the report ends before."""
+    allowed = int(errors_per_query * np.count_nonzero(hits.false_share))
+    if allowed >= hits.log_evalue.size:
+        return None
+    return float(np.partition(hits.log_evalue, allowed)[allowed]) - 2 * ROUNDING

@@ -145,7 +145,7 @@ def score_growth(
 
 
 def _heights(weights: HybridWeights, length: int, seed: int, task: int) -> NDArray[np.float64]:
-    from skerry.calibrate.kernels.hybrid_wide import wide_peaks
+    from skerry.calibrate.kernels.hybrid import wide_peaks
 
     pairs = extremal_pairs(weights, length, _PAIRS_A_TASK, stream(seed, b"extremal pairs", task))
     tables = weights.matches, weights.opens, weights.extends

@@ -9,16 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skerry.calibrate.calibration import Calibration
+from skerry.calibrate.estimators.gumbel import Gumbel, fit_gumbel
 from skerry.calibrate.hybrid.ensemble import ScoreGrowth, score_growth
 from skerry.calibrate.hybrid.weights import HybridWeights
 from skerry.calibrate.random_pairs import RandomPairs
 from skerry.calibrate.randomness import DEFAULT_SEED, stream
 from skerry.calibrate.search_space import finite_size_area
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 _TASKS, _PASSES_A_TASK = 16, 16
 _FEWEST_DECOYS = 100
@@ -139,3 +140,28 @@ def _fit_K(
     return Calibration(
         1.0, K, growth.spans, K_se=K / math.sqrt(tail), provenance=made | measured, warnings=tuple(warnings)
     )
+
+
+_POINTS = 2000
+
+
+def predicted_gumbel(calibration: Calibration, query_length: int, target_length: int) -> Gumbel:
+    """What `fit_gumbel` would find on the hybrid scores of random pairs, without aligning any.
+
+    Equation 30 is the tangent of the paper's equation 28 at a score of 0, and fails once chance
+    alignments fill much of the sequences. This averages equation 28 itself over their spans, which
+    are positive and skewed: a gamma distribution, with the extremal ensemble's mean and variance.
+    """
+    from scipy.stats import gamma
+
+    spans = calibration.spans
+    scores = np.linspace(0, np.log(query_length) + np.log(target_length) + 15, 200)
+    line = spans.alpha * scores + spans.beta
+    mean = (line + np.hypot(line, 2 * spans.alpha)) / 2  # the line, bent so that it stays above 0
+    scale = max(spans.variance_slope / spans.alpha, 1e-3)
+    levels = (np.arange(_POINTS) + 0.5) / _POINTS
+    taken = gamma.ppf(levels[5::10, None], mean / scale, scale=scale)
+    area = ((query_length - taken).clip(min=1) * (target_length - taken).clip(min=1)).mean(axis=0)
+    nats = scores - np.log(calibration.K * area)
+    fitted = fit_gumbel(np.interp(-np.log(-np.log(levels)), nats, scores))
+    return Gumbel(fitted.lambda_, fitted.mu)

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skerry.calibrate.estimators.ungapped import ungapped_lambda
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import Codes
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.integer_scores import IntegerScores
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 _LOWEST_NATS = -300.0
 """A lower match weight is raised to this and a lower gap weight is 0, which bounds the kernels' range."""

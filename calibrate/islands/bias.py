@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.calibrate.estimators.ungapped import ungapped_calibration, ungapped_reaching
-from skerry.calibrate.islands.tail_fit import TailFit, fit_tail
-from skerry.calibrate.islands.tally import Bins, Floats, Tally
+from skerry.calibrate.islands.fits import TailFit, fit_tail
+from skerry.calibrate.islands.sampling import Bins, Floats, Tally
 from skerry.calibrate.phase import rough_lambda
 from skerry.calibrate.random_pairs import RandomPairs
 from skerry.matrices.errors import InputError

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -12,14 +12,12 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.estimators.gumbel import TooFewScores
-from skerry.calibrate.islands.estimate import IslandEstimate
-from skerry.calibrate.islands.real_lengths import Room, first_letters
-from skerry.calibrate.islands.span_fit import fit_spans
-from skerry.calibrate.islands.tail_fit import FEWEST_ISLANDS, TailFit, fit_tail
-from skerry.calibrate.islands.tally import Bins, Tally
-from skerry.calibrate.sequences import SequenceBlock
+from skerry.calibrate.islands.fits import FEWEST_ISLANDS, IslandEstimate, TailFit, fit_spans, fit_tail
+from skerry.calibrate.islands.sampling import Bins, Floats, Tally
+from skerry.calibrate.search_space import Spans, finite_size_area
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import SequenceBlock, first_letters
 
 Rows = NDArray[Any]
 """Row numbers of the scores: a sequence's letter codes, or `arange(length)` for a profile."""
@@ -53,7 +51,7 @@ def query_estimate(
     unweighed = Tally(bins, sums, np.ones((_GROUPS, bins.size)))
     rough = fit_tail(unweighed, 0)
     spans = fit_spans(unweighed, bins.crest(unweighed.highest_bin(rough.islands / 3)))
-    areas = Room(bins, spans.spans, rough.lambda_).areas(rows.size, np.concatenate(lengths))
+    areas = UsableArea(bins, spans.spans, rough.lambda_).areas(rows.size, np.concatenate(lengths))
     tally = Tally(bins, sums, np.tile(areas / _GROUPS, (_GROUPS, 1)))
     fit = _fit_where_straight(tally)
     return IslandEstimate.of(tally, fit, spans, None, {}, heavy_tail_warnings(tally, fit))
@@ -73,9 +71,9 @@ def sequence_calibration(pieces: Sequence[Rows], decoys: SequenceBlock, standard
         _bins(piece, scores, share, wanted, len(pieces)) for piece, share in zip(pieces, shares, strict=True)
     )
     bins = max(every, key=lambda each: each.lowest)
-    room = Room(bins, standard.spans, standard.lambda_)
+    usable = UsableArea(bins, standard.spans, standard.lambda_)
     sums = sum(_search(piece, scores, bins, share)[0] for piece, share in zip(pieces, shares, strict=True))
-    areas = sum(room.areas(piece.size, share.lengths) for piece, share in zip(pieces, shares, strict=True))
+    areas = sum(usable.areas(piece.size, share.lengths) for piece, share in zip(pieces, shares, strict=True))
     tally = Tally(bins, np.asarray(sums), np.tile(areas / _GROUPS, (_GROUPS, 1)))
     fit = _raised_to_outliers(tally, _fit_where_straight(tally))
     made = {"method": "query", "cutoff": fit.cutoff, "islands": fit.islands}
@@ -175,3 +173,23 @@ def _raised_to_outliers(tally: Tally, fit: TailFit) -> TailFit:
     tilt = float((belief * np.log(seen / 2 / expected) / excess).max(initial=0))
     lambda_ = max(fit.lambda_ - tilt, fit.lambda_ / 20)
     return replace(fit, lambda_=lambda_, K=fit.K * math.exp((lambda_ - fit.lambda_) * fit.cutoff))
+
+
+@dataclass(frozen=True)
+class UsableArea:
+    """The length correction for each bin, from spans that are already known."""
+
+    bins: Bins
+    spans: Spans
+    lambda_: float
+
+    def areas(self, query_length: int, target_lengths: NDArray[np.int64], classes: int = 12) -> Floats:
+        """For one query against all these targets, which are taken in classes of like length."""
+        ordered = np.sort(target_lengths)
+        starts = np.unique(np.arange(classes) * ordered.size // classes)
+        counts = np.diff(starts, append=ordered.size)
+        means = np.add.reduceat(ordered, starts) / counts
+        return (
+            finite_size_area(self.spans, self.lambda_, self.bins.cutoffs[:, None], query_length, means)
+            @ counts
+        )

@@ -10,23 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.calibrate.islands.bias import BiasModel, allowed_noise
-from skerry.calibrate.islands.estimate import IslandEstimate, precision_warnings
-from skerry.calibrate.islands.one_query import heavy_tail_warnings
-from skerry.calibrate.islands.real_lengths import Room
-from skerry.calibrate.islands.sampling import tally_until
+from skerry.calibrate.islands.fits import IslandEstimate, SpanFit, precision_warnings
+from skerry.calibrate.islands.one_query import UsableArea, heavy_tail_warnings
+from skerry.calibrate.islands.sampling import Sample, Tally, tally_until
 from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, island_estimate, most_cells
-from skerry.calibrate.islands.span_fit import SpanFit
-from skerry.calibrate.islands.tally import Sample, Tally
 from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.random_pairs import LANES, RandomPairs
 from skerry.calibrate.randomness import DEFAULT_SEED, stream
 from skerry.calibrate.search_space import Spans
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.alphabets import count_codes
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 SAMPLE_LETTERS, PIECE = 4_000_000, 3000
 
@@ -83,10 +80,10 @@ def database_estimate(
     cutoff, period = model.cheapest(precision, plain.K, cutoff)
     bins = model.bins.starting_at(cutoff)
     first, doubt = bins.at(cutoff), float(model.uncertainty(period)[model.bins.at(cutoff)])
-    source = _Source(targets.block, _other_block(queries, targets), seed)
-    room = Room(bins, plain.spans, plain.lambda_)
-    search = _Search(
-        scoring, room, null, _weights(queries), _weights(targets), isinstance(queries, Background), seed
+    source = _PairPicker(targets.block, _other_block(queries, targets), seed)
+    usable = UsableArea(bins, plain.spans, plain.lambda_)
+    search = _DecoyIslands(
+        scoring, usable, null, _weights(queries), _weights(targets), isinstance(queries, Background), seed
     )
 
     def shortfall(tally: Tally) -> float:
@@ -123,7 +120,7 @@ def _other_block(queries: RealSequences | Background, targets: RealSequences) ->
     return queries.block if isinstance(queries, RealSequences) and queries is not targets else None
 
 
-class _Source:
+class _PairPicker:
     """Picks the real sequences of each batch. A query's targets are of like length, so that lanes fill."""
 
     def __init__(self, targets: SequenceBlock, queries: SequenceBlock | None, seed: int) -> None:
@@ -153,9 +150,9 @@ class _Source:
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
+class _DecoyIslands:
     scoring: ScoringSystem
-    room: Room
+    usable: UsableArea
     null: Null
     query_weights: NDArray[np.float64]
     target_weights: NDArray[np.float64]
@@ -166,7 +163,7 @@ class _Search:
         from skerry.calibrate.kernels.islands import find_islands
 
         number, passes = task
-        rng, bins = stream(self.seed, b"real decoys", number), self.room.bins
+        rng, bins = stream(self.seed, b"real decoys", number), self.usable.bins
         queries = SequenceBlock.of(query for query, _ in passes)
         # Two reversed relatives are still relatives, so only the targets are reversed.
         if self.random_queries or self.null.name != "reversed":
@@ -176,9 +173,9 @@ class _Search:
         for query, (_, real) in zip(queries, passes, strict=True):
             decoys = self.null.decoys(real, rng, self.target_weights)
             found.append(find_islands(query, decoys, self.scoring.integers, bins.lowest))
-            areas += self.room.areas(query.size, decoys.lengths, classes=6)
+            areas += self.usable.areas(query.size, decoys.lengths, classes=6)
         return bins.sums(np.concatenate(found)), areas
 
 
-def _drawn(search: _Search, source: _Source, workers: Workers, batches: range) -> Iterator[Sample]:
+def _drawn(search: _DecoyIslands, source: _PairPicker, workers: Workers, batches: range) -> Iterator[Sample]:
     return workers.map(search, map(source.batch, batches))

@@ -1,16 +1,28 @@
 """The island method on random sequences: a pilot run sizes the borders and the cutoff of the main one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
 from skerry.calibrate.islands.bias import BiasModel, allowed_noise, relative_bias
-from skerry.calibrate.islands.estimate import IslandEstimate, precision_warnings
-from skerry.calibrate.islands.sampling import FIRST_BATCHES, Layout, RandomIslands, tally_until
-from skerry.calibrate.islands.span_fit import SETTLED_NATS, asymptotic_spans, predicted_beta
-from skerry.calibrate.islands.tail_fit import fit_tail
-from skerry.calibrate.islands.tally import Bins, Tally
+from skerry.calibrate.islands.fits import (
+    FEWEST_ISLANDS,
+    SETTLED_NATS,
+    IslandEstimate,
+    asymptotic_spans,
+    fit_tail,
+    precision_warnings,
+    predicted_beta,
+)
+from skerry.calibrate.islands.sampling import (
+    FIRST_BATCHES,
+    BatchShape,
+    Bins,
+    RandomIslands,
+    Tally,
+    tally_until,
+)
 from skerry.calibrate.phase import nearest_working_costs, require_logarithmic, rough_lambda
 from skerry.calibrate.random_pairs import LANES, RandomPairs
 from skerry.calibrate.randomness import DEFAULT_SEED
@@ -22,7 +34,7 @@ from skerry.matrices.scoring import ScoringSystem
 DEFAULT_PRECISION = 0.005
 
 _PILOT_NATS, _PILOT_LOWEST_NATS = 6.5, 5.6
-_PILOT_LAYOUT = Layout(1500, 1000, lead=30, border=100)
+_PILOT_SHAPE = BatchShape(1500, 1000, lead=30, border=100)
 _NOTABLE_MISFIT = 0.15
 _BORDER_IN_SPANS = 6
 _LONGEST_SPAN_NEAR_BOUNDARY = 200
@@ -79,7 +91,7 @@ def island_estimate(
     doubt = float(model.uncertainty(period)[model.bins.at(cutoff)])
     allowed = allowed_noise(precision, doubt)
     area = math.exp(model.lambda_ * cutoff) / (pilot.K * model.efficiency(period) * allowed**2)
-    layout = Layout.borderless(lengths, area) if lengths else _bordered(pilot.mean_span, area)
+    shape = BatchShape.borderless(lengths, area) if lengths else _bordered(pilot.mean_span, area)
 
     bins = model.bins.starting_at(cutoff)
     first = bins.at(cutoff)
@@ -88,13 +100,13 @@ def island_estimate(
         fit = model.fit(tally, first, period)
         return (fit.lambda_se / fit.lambda_ / (0.99 * allowed)) ** 2
 
-    draw = partial(workers.map, RandomIslands(pairs, bins, layout, seed))
-    tally = tally_until(bins, draw, shortfall, workers, most=most_cells(precision) / layout.cost)
+    draw = partial(workers.map, RandomIslands(pairs, bins, shape, seed))
+    tally = tally_until(bins, draw, shortfall, workers, most=most_cells(precision) / shape.cost)
     raw = model.fit(tally, first, period)
     fit = model.corrected(raw, period)
     made = {**pairs.provenance, "seed": seed, "precision": precision, "uncorrected_lambda": raw.lambda_}
-    made |= {"cells": float(tally.areas[:, first].sum()), "border": layout.border}
-    made |= {"query_length": layout.query_length, "target_length": layout.target_length}
+    made |= {"cells": float(tally.areas[:, first].sum()), "border": shape.border}
+    made |= {"query_length": shape.query_length, "target_length": shape.target_length}
     spans = None
     if lengths:
         made["only_for_lengths"] = list(lengths)
@@ -153,20 +165,20 @@ class _Pilot:
         bins = Bins.suiting(pairs.scoring.integers, pairs.chances, guess).starting_at(lowest / guess)
         first = bins.at(bins.starting_at(_PILOT_NATS / guess).cutoffs[0])
         wanted = min(0.08 / precision**2, 10_000) + 500
-        layout = Layout.borderless(lengths, 16 * _PILOT_LAYOUT.area) if lengths else _PILOT_LAYOUT
+        shape = BatchShape.borderless(lengths, 16 * _PILOT_SHAPE.area) if lengths else _PILOT_SHAPE
 
         def shortfall(tally: Tally) -> float:
             return wanted / fit_tail(tally, first).islands
 
-        draw = partial(workers.map, RandomIslands(pairs, bins, layout, seed, stage=1))
-        tally = tally_until(bins, draw, shortfall, workers, first=1, most=most_cells(1) / 4 / layout.cost)
+        draw = partial(workers.map, RandomIslands(pairs, bins, shape, seed, stage=1))
+        tally = tally_until(bins, draw, shortfall, workers, first=1, most=most_cells(1) / 4 / shape.cost)
         fit = fit_tail(tally, first)
         lambda_ = fit.lambda_ / (1 + float(relative_bias(fit.lambda_ * fit.cutoff)))
         K = fit.K * math.exp((lambda_ - fit.lambda_) * fit.cutoff)
         return cls(tally, lambda_, K, tally.sums[:, 2, first:].sum() / fit.islands)
 
 
-def _bordered(mean_span: float, area: float) -> Layout:
+def _bordered(mean_span: float, area: float) -> BatchShape:
     """Sequences as long as still gives enough batches, since borders are wasted work."""
     border = min(max(math.ceil(_BORDER_IN_SPANS * mean_span), 30), _WIDEST_BORDER)
     lead = border // 3  # no island runs backwards; this only lets earlier ones compete
@@ -174,6 +186,48 @@ def _bordered(mean_span: float, area: float) -> Layout:
     inside = max(min(math.sqrt(a_batch / LANES), _LONGEST), _SHORTEST, 4 * border)
     # Lanes share their query, so long queries against shorter targets waste fewer islands on it.
     across = min(inside, max(25 * border, 3000))
-    return Layout(lead + int(inside) + border, lead + int(across) + border, lead, border).covering(
+    return BatchShape(lead + int(inside) + border, lead + int(across) + border, lead, border).covering(
         a_batch / 2
     )
+
+
+_CUTOFF_IN_BEST_SCORES = 1.3
+_LOWEST_NATS = 3.5
+"""The paper's rule is for PAM matrices; with DNA it would take in pairs of matches."""
+
+
+def olsen_estimate(
+    scoring: ScoringSystem,
+    query: Background | None = None,
+    target: Background | None = None,
+    *,
+    lengths: tuple[int, int] = (700, 700),
+    alignments: int = 10,
+    cutoff: float | None = None,
+    seed: int = DEFAULT_SEED,
+    workers: Workers = ALL_CPUS,
+) -> IslandEstimate:
+    """The quick estimate of Olsen, Bundschuh and Hwa (1999), from the islands of a few random pairs.
+
+    It fits from 1.3 times the best substitution score up.
+    λ and K are for these lengths. So low a cutoff makes λ too high, which its error allows for.
+    """
+    pairs = RandomPairs.of(scoring, query, target)
+    warnings = require_logarithmic(scoring, pairs.query, pairs.target, seed=seed)
+    guess, best = rough_lambda(pairs), scoring.matrix.letter_scores[pairs.chances > 0].max()
+    wanted = cutoff or max(_CUTOFF_IN_BEST_SCORES * best, _LOWEST_NATS / guess)
+    every_bin = Bins.suiting(scoring.integers, pairs.chances, guess)
+    bins = every_bin.starting_at(min(wanted, _LOWEST_NATS / guess))
+    shape = replace(BatchShape.borderless(lengths, 0), targets=1)
+    tally = Tally.of(bins, workers.map(RandomIslands(pairs, bins, shape, seed), range(alignments)))
+    first = (
+        bins.at(wanted)
+        if cutoff
+        else bins.crest(min(bins.at(wanted), tally.highest_bin(1.5 * FEWEST_ISLANDS)))
+    )
+    fit = BiasModel.of(pairs, every_bin, guess, correctable=False).corrected(
+        fit_tail(tally, first), bins.period
+    )
+    made = {"method": "olsen", "pairs": alignments, "cells": alignments * math.prod(lengths), "seed": seed}
+    made |= {**pairs.provenance, "only_for_lengths": list(lengths)}
+    return IslandEstimate.of(tally, fit, None, scoring, made, warnings)

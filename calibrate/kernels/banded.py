@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.kernels.jit import helper, kernel
 from skerry.calibrate.kernels.lanes import sequence_of
-from skerry.calibrate.sequences import Packed
+from skerry.matrices.sequences import Packed
 
 
 @kernel

@@ -29,8 +29,8 @@ from skerry.calibrate.kernels.jit import helper, kernel
 from skerry.calibrate.kernels.lanes import STRIP, aligned_empty, interleave, lane_widths
 from skerry.calibrate.kernels.smith_waterman import highest_of, load_strip, score_row, start_strips
 from skerry.calibrate.kernels.vectors import lane_count, lanes_above, load, splat, store
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import SequenceBlock
 
 ISLAND = np.dtype(
     [

@@ -1,16 +1,17 @@
 """How every kernel is compiled and cached."""
 
+import hashlib
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
-
-from skerry.calibrate.kernels.sources import sources_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -69,3 +70,10 @@ class _CompilingNotice(event.Listener):
 
 
 event.register("numba:compile", _CompilingNotice())
+
+
+@cache
+def sources_digest() -> bytes:
+    """Of this whole folder, as kernels take in helpers from other files."""
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(b"".join(texts)).digest()

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.kernels.jit import helper, kernel
 from skerry.calibrate.kernels.vectors import VECTOR_BYTES
-from skerry.calibrate.sequences import Packed, SequenceBlock
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import Packed, SequenceBlock
 
 STRIP = 4
 """Target letters that one pass down the query covers. Batches are padded to a multiple of it."""

@@ -8,26 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.calibrate.kernels.jit import lean_helper
-from skerry.calibrate.kernels.lane_profiles import (
-    AFTER,
+from skerry.calibrate.kernels.jit import kernel, lean_helper
+from skerry.calibrate.kernels.profiles import (
     AT_EDGE,
-    BEFORE,
-    BEGIN,
-    BETWEEN,
     DD,
     DE,
     DI,
     DM,
     EDGE_ENDS,
-    FINISHING,
     ID,
     IE,
     II,
     IM,
     INSERT_SCORES,
-    LANE_BYTES,
-    LONGEST_RUN,
     MD,
     ME,
     MI,
@@ -39,15 +32,61 @@ from skerry.calibrate.kernels.lane_profiles import (
     XI,
     XM,
     LaneProfile,
+    Scores,
 )
-from skerry.calibrate.kernels.vectors import VECTOR_BYTES, lane_count, load, maximum, splat, store
-from skerry.calibrate.kernels.wide_lanes import choose, load_codes, pick, plus, spread
+from skerry.calibrate.kernels.vectors import (
+    VECTOR_BYTES,
+    choose,
+    lane_count,
+    load,
+    load_codes,
+    maximum,
+    pick,
+    plus,
+    splat,
+    spread,
+    store,
+)
+from skerry.matrices.sequences import SequenceBlock
 
-assert LANE_BYTES == VECTOR_BYTES
+BEFORE, BETWEEN, AFTER, BEGIN, FINISHING = OUTSIDE = range(5)
+"""A vector each: the states outside the profile, and which lanes are at their last letter."""
+
+LONGEST_RUN = 256
 
 
-@lean_helper
-def score_lanes(
+def best_scores(forms: tuple[LaneProfile, ...], targets: SequenceBlock) -> Scores:
+    """Return each target's best score, or minus infinity where the profile allows no alignment."""
+    best = np.full(len(targets), -np.inf)
+    unknown = np.argsort(-targets.lengths, kind="stable")[: np.count_nonzero(targets.lengths)]
+    for form in forms:
+        if unknown.size:
+            found = _scores_in(form, targets, unknown)
+            exact = found > form.exact_above
+            best[unknown[exact]] = found[exact]
+            unknown = unknown[~exact]
+    return best
+
+
+def _scores_in(form: LaneProfile, targets: SequenceBlock, chosen: NDArray[np.intp]) -> NDArray[np.int64]:
+    dtype = form.match.dtype
+    lanes = VECTOR_BYTES // dtype.itemsize
+    spare = np.empty((form.start.size + 1) * lanes, dtype)
+    ready = spare[-spare.ctypes.data % VECTOR_BYTES // dtype.itemsize :][: form.start.size * lanes]
+    ready[:] = form.never
+    room = (
+        ready,
+        np.zeros(len(OUTSIDE) * lanes, dtype),
+        np.zeros(LONGEST_RUN * lanes, np.uint8),
+        *np.zeros((3, lanes), np.int64),
+    )
+    found = np.empty(chosen.size, np.int64)
+    _score_lanes(form, targets.letters, targets.offsets, chosen, room, found)
+    return found
+
+
+@kernel
+def _score_lanes(
     profile: LaneProfile,
     letters: NDArray[np.uint8],
     offsets: NDArray[np.int64],

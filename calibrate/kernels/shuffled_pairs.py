@@ -11,9 +11,9 @@ from skerry.calibrate.kernels.lanes import STRIP, lane_widths, sequence_of
 from skerry.calibrate.kernels.shuffling import shuffle_lanes
 from skerry.calibrate.kernels.smith_waterman import Batches, lane_scores
 from skerry.calibrate.kernels.vectors import VECTOR_BYTES, splat, store, vectors_abreast
-from skerry.calibrate.sequences import Packed, SequenceBlock
 from skerry.matrices.alphabets import Codes
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import Packed, SequenceBlock
 
 _MANY = 512
 

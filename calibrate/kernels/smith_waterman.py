@@ -3,14 +3,27 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from skerry.calibrate.kernels.jit import helper, kernel, lean_helper
 from skerry.calibrate.kernels.lanes import STRIP, aligned_empty, interleave, lane_widths
-from skerry.calibrate.kernels.recurrence import cell
-from skerry.calibrate.kernels.vectors import lane_count, load_like, lookup, maximum, splat_across, store
-from skerry.calibrate.sequences import SequenceBlock
+from skerry.calibrate.kernels.vectors import (
+    VECTOR_BYTES,
+    Vector,
+    _call,
+    _lanewise,
+    cpu_has,
+    lane_count,
+    load_like,
+    lookup,
+    maximum,
+    splat_across,
+    store,
+)
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import SequenceBlock
 
 ROW_VECTORS = STRIP + 2
 """Vectors that a strip keeps for each row of the scores: one for each column, and two gap costs."""
@@ -134,3 +147,46 @@ def plain_score(
             down = max(down - gap_next[row], here - gap_first[row])
             best = max(best, here)
     return best
+
+
+def _by_sign(signed: str, unsigned: str) -> Any:
+    def operation(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
+        name = signed if vector.element.signed else unsigned
+        if not name.endswith(".sat"):
+            return getattr(builder, name)(a, b)
+        return _call(builder, f"llvm.{name}.v{vector.lanes}i{vector.element.bitwidth}", a.type, [a, b])
+
+    return _lanewise(operation)
+
+
+# In signed lanes the lowest value stands for a score of zero, and saturation is Smith-Waterman's floor.
+# Unsigned bytes hold scores as they are, up to 127, and only opening a gap saturates. That is quicker,
+# as CPUs have more units for plain sums than for saturating ones.
+_gain = _by_sign("sadd.sat", "add")
+_open = _by_sign("ssub.sat", "usub.sat")
+_extend = _by_sign("ssub.sat", "sub")
+
+
+@intrinsic
+def _maximum_aside(typer: Any, left: Any, right: Any) -> Any:
+    """Intel has one unit for maxima of 512 bits, and a second that can compare and blend."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        a, b = values
+        _, cpu, _ = context.codegen().magic_tuple()
+        if left.size > VECTOR_BYTES and cpu_has("avx512bw") and not cpu.startswith("znver"):
+            # Empty assembly hides that the two are one value, or LLVM would make a maximum of it again.
+            b = builder.call(ir.InlineAsm(ir.FunctionType(b.type, [b.type]), "", "=v,0"), [b])
+        return builder.select(builder.icmp_signed(">", a, b), *values)
+
+    return left(left, left), emit
+
+
+@helper
+def cell(
+    diagonal: Any, score: Any, across: Any, down: Any, gap_first: Any, gap_next: Any
+) -> tuple[Any, Any, Any]:
+    """A cell's score, and the best gaps that leave it across and down."""
+    here = maximum(_maximum_aside(down, _gain(diagonal, score)), across)
+    opened = _open(here, gap_first)
+    return here, maximum(_extend(across, gap_next), opened), maximum(_extend(down, gap_next), opened)

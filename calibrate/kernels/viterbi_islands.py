@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.calibrate.kernels.jit import helper, kernel
-from skerry.calibrate.models.generalized import DELETE, INSERT, MATCH, GeneralizedProfile, Scores
+from skerry.calibrate.kernels.profiles import DELETE, INSERT, MATCH, GeneralizedProfile, Scores
 
 
 def island_peaks(profile: GeneralizedProfile, target: NDArray[np.uint8], cutoff: float) -> Scores:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.randomness import stream
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import count_codes
+from skerry.matrices.sequences import SequenceBlock, cut_into_windows, split_block
 
 DECOY_RESIDUES = 20_000_000
 """A smaller database is shuffled again until its decoys hold so many residues."""
@@ -115,26 +115,3 @@ class Decoys:
         parts = (part for block in blocks for part in split_block(block, self.portion_letters))
         for number, block in enumerate(parts):
             yield Portion(block, self.null, self.seed, number, frequencies)
-
-
-def split_block(block: SequenceBlock, letters: int) -> Iterator[SequenceBlock]:
-    """Deal the sequences out, whole and in order, into blocks of about so many letters."""
-    size = block.letters.size
-    if size < 1.5 * letters:
-        yield block
-        return
-    starts = np.flatnonzero(np.diff(block.offsets[:-1] * round(size / letters) // size, prepend=-1))
-    for first, last in zip(starts, [*starts[1:], len(block)], strict=True):
-        offsets = block.offsets[first : last + 1]
-        yield SequenceBlock(block.letters[offsets[0] : offsets[-1]], offsets - offsets[0])
-
-
-def cut_into_windows(block: SequenceBlock, window: int) -> SequenceBlock:
-    """Cut each sequence of twice the window or more into equal pieces no shorter than it."""
-    pieces = np.maximum(block.lengths // window, 1)
-    if not (pieces > 1).any():
-        return block
-    owner = np.repeat(np.arange(len(block)), pieces)
-    rank = np.arange(owner.size) - (np.cumsum(pieces) - pieces)[owner]
-    starts = block.offsets[owner] + rank * block.lengths[owner] // pieces[owner]
-    return SequenceBlock(block.letters, np.append(starts, block.offsets[-1]))

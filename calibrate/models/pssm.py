@@ -15,12 +15,12 @@ from skerry.calibrate.models.decoys import Decoys
 from skerry.calibrate.models.fits import REFERENCE, Fit, Model, check
 from skerry.calibrate.models.scanning import HIT, Scan, Scores, pilot_floor, scan
 from skerry.calibrate.randomness import stream
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import Workers
 from skerry.matrices.alphabets import Alphabet
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import SequenceBlock
 
 if TYPE_CHECKING:
     from skerry.calibrate.hybrid.weights import HybridWeights

@@ -10,10 +10,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.calibrate.models.decoys import Decoys, Portion, cut_into_windows
-from skerry.calibrate.sequences import SequenceBlock
+from skerry.calibrate.models.decoys import Decoys, Portion
 from skerry.calibrate.workers import Workers
 from skerry.matrices.alphabets import DNA, Alphabet
+from skerry.matrices.sequences import SequenceBlock, cut_into_windows
 
 Scores = NDArray[np.float64]
 

@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.calibrate.estimators.gumbel import fit_gumbel
-from skerry.calibrate.kernels.lane_profiles import LaneProfile, best_scores, lane_profiles
-from skerry.calibrate.models.by_tail import TailModel
-from skerry.calibrate.models.generalized import GeneralizedProfile
+from skerry.calibrate.kernels.profiles import GeneralizedProfile, LaneProfile, lane_profiles
 from skerry.calibrate.models.scanning import Scan, Scores
-from skerry.calibrate.models.tail import Tail
-from skerry.calibrate.sequences import SequenceBlock
+from skerry.calibrate.models.tail import Tail, TailModel
 from skerry.matrices.alphabets import Alphabet
+from skerry.matrices.sequences import SequenceBlock
 
 POINTS_PER_BIT = 1000
 """HMMs are scored in whole thousandths of a bit, as HMMER2 does it."""
@@ -38,6 +36,8 @@ class ProfileModel(TailModel):
         return lane_profiles(self.profile)
 
     def best(self, targets: SequenceBlock, floor: float) -> Scores:
+        from skerry.calibrate.kernels.profile_viterbi import best_scores
+
         return best_scores(self._forms, targets)
 
 

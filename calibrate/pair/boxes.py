@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import Codes
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import SequenceBlock
 
 _REACH, _SIDEWAYS = 100, 40
 """How many letters along and across its diagonal an alignment may grow beyond what a search reported."""

@@ -22,9 +22,9 @@ from skerry.calibrate.pair.shuffles import (
     score_step,
     shuffled_scores,
 )
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import Codes
 from skerry.matrices.integer_scores import IntegerScores
+from skerry.matrices.sequences import SequenceBlock
 
 _ROUNDS = ((1e-8, 2.0, 96), (1e-5, 0.1, 256))
 """After the first shuffles, a pair whose E lies between two bounds gets so many more."""

@@ -29,11 +29,11 @@ from skerry.calibrate.pair.shuffles import (
 from skerry.calibrate.pair.tail import Chance, chance_of, fit_shuffles
 from skerry.calibrate.phase import require_logarithmic
 from skerry.calibrate.randomness import DEFAULT_SEED
-from skerry.calibrate.sequences import SequenceBlock, reverse_complement
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.alphabets import DNA, Codes
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock, reverse_complement
 
 DEFAULT_SHUFFLES, FEWEST_SHUFFLES = 2000, 20
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import Codes
+from skerry.matrices.sequences import SequenceBlock
 
 LONGEST_PERIOD = 12
 """Simple repeats arise again and again by themselves. A longer motif is evidence of descent."""

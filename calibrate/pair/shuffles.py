@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from skerry.calibrate.hybrid.weights import HybridWeights
 from skerry.calibrate.nulls import Null
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import Codes
 from skerry.matrices.errors import InputError
 from skerry.matrices.integer_scores import IntegerScores
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 LANES = 32
 """Shuffles are made this many at a time."""

@@ -11,9 +11,9 @@ from skerry.calibrate.islands.simulation import island_estimate
 from skerry.calibrate.kernels.hybrid import hybrid_scores
 from skerry.calibrate.kernels.islands import find_islands
 from skerry.calibrate.nulls import random_letters
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices import Background, ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 SCORING = ScoringSystem.named("BLOSUM62", 11, 1)
 

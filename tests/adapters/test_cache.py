@@ -16,7 +16,7 @@ from skerry.adapters.reports.blast.parameters import ncbi_calibration
 from skerry.adapters.reports.programs import PROGRAMS
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.islands import simulation
-from skerry.calibrate.shipped import shipped_calibration
+from skerry.calibrate.stored import shipped_calibration
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.alphabets import Alphabet
 from skerry.matrices.errors import InputError

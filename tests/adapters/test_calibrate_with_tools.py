@@ -15,10 +15,10 @@ from skerry.adapters.models.formats import Treatment
 from skerry.adapters.models.library import calibrate_file, calibrate_model, held_calibrations
 from skerry.adapters.models.pssm import as_psiblast_applies
 from skerry.calibrate.search_space import DatabaseSize
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.alphabets import DNA
 from skerry.matrices.backgrounds import PROTEIN_SAMPLE
+from skerry.matrices.sequences import SequenceBlock
 from support import DATA, ROOT, debian_file, run_skerry, run_tool
 
 EXAMPLES = ROOT / "docs" / "examples"

@@ -12,8 +12,8 @@ from skerry.adapters.models.detection import read_items
 from skerry.adapters.models.formats import Treatment
 from skerry.calibrate.calibration import Calibration, ModelCalibration
 from skerry.calibrate.models.pssm import Pssm
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 from support import DATA, ROOT
 
 EXAMPLES = ROOT / "docs" / "examples"

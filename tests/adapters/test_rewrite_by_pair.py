@@ -8,8 +8,8 @@ from small_world import COLUMNS, REPORTS, World
 from skerry.adapters.rewrite.pair import plan
 from skerry.calibrate.kernels.smith_waterman import best_scores
 from skerry.calibrate.nulls import random_letters
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices import PROTEIN, Background, ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 from support import ROOT, debian_file, run_skerry, run_tool
 
 EXAMPLES = ROOT / "docs" / "examples"

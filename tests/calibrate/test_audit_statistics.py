@@ -7,11 +7,8 @@ from scipy import stats
 
 from skerry.calibrate.audit.causes import likely_causes
 from skerry.calibrate.audit.correction import EvalueCorrection, fit_correction, held_out
-from skerry.calibrate.audit.discoveries import q_values
-from skerry.calibrate.audit.false_hits import FalseHits
-from skerry.calibrate.audit.intervals import count_hits, count_queries
-from skerry.calibrate.audit.suspects import suspect_queries
-from skerry.calibrate.audit.verdicts import Verdict, assess, tally_at
+from skerry.calibrate.audit.false_hits import FalseHits, q_values, suspect_queries
+from skerry.calibrate.audit.verdicts import Verdict, assess, count_hits, count_queries, tally_at
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 

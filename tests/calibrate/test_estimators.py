@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skerry.calibrate.estimators.direct import count_best_scores, direct_estimate
+from skerry.calibrate.direct import count_best_scores, direct_estimate
 from skerry.calibrate.estimators.gumbel import fit_gumbel
 from skerry.calibrate.estimators.ungapped import composition_scale, ungapped_calibration, ungapped_reaching
 from skerry.calibrate.estimators.z_scores import fit_length_regression, log_pvalue_of_z, z_of_log_pvalue

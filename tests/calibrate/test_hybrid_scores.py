@@ -9,11 +9,11 @@ import pytest
 from skerry.adapters.files.fasta import read_records
 from skerry.calibrate.hybrid.weights import HybridWeights
 from skerry.calibrate.kernels.hybrid import CEILING, hybrid_scores, plain_hybrid_score
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import DNA, PROTEIN
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 from skerry.matrices.substitution import Matrix
 from support import debian_file
 

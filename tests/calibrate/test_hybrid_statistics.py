@@ -11,18 +11,21 @@ from scipy.stats import chisquare
 
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.hybrid.ensemble import ScoreGrowth, extremal_pairs, score_growth
-from skerry.calibrate.hybrid.lengths import predicted_gumbel
-from skerry.calibrate.hybrid.statistics import hybrid_calibration, hybrid_profile_calibration
+from skerry.calibrate.hybrid.statistics import (
+    hybrid_calibration,
+    hybrid_profile_calibration,
+    predicted_gumbel,
+)
 from skerry.calibrate.hybrid.weights import HybridWeights
 from skerry.calibrate.kernels.hybrid import hybrid_scores
 from skerry.calibrate.nulls import random_letters
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.stored import from_record, to_record
 from skerry.calibrate.workers import ONE_THREAD, Workers
 from skerry.matrices.alphabets import Alphabet
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 from skerry.matrices.substitution import Matrix
 from support import ROOT
 

@@ -9,22 +9,19 @@ from scipy import stats
 
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
 from skerry.calibrate.islands.bias import relative_bias
-from skerry.calibrate.islands.olsen import olsen_estimate
+from skerry.calibrate.islands.fits import fit_spans, fit_tail
 from skerry.calibrate.islands.one_query import query_estimate, sequence_calibration
 from skerry.calibrate.islands.real_composition import RealSequences, database_estimate
-from skerry.calibrate.islands.real_lengths import sample_sequences
-from skerry.calibrate.islands.simulation import island_estimate
-from skerry.calibrate.islands.span_fit import fit_spans
-from skerry.calibrate.islands.tail_fit import fit_tail
-from skerry.calibrate.islands.tally import Bins, Tally
+from skerry.calibrate.islands.sampling import Bins, Tally
+from skerry.calibrate.islands.simulation import island_estimate, olsen_estimate
 from skerry.calibrate.nulls import Null, random_letters
-from skerry.calibrate.sequences import SequenceBlock
-from skerry.calibrate.shipped import shipped_calibration
+from skerry.calibrate.stored import shipped_calibration
 from skerry.calibrate.workers import ONE_THREAD, Workers
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock, sample_sequences
 from skerry.matrices.substitution import Matrix
 
 BLOSUM62 = ScoringSystem.named("BLOSUM62", 11, 1)

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from skerry.calibrate.kernels.islands import find_islands, plain_islands
 from skerry.calibrate.kernels.smith_waterman import best_scores, plain_score
 from skerry.calibrate.nulls import random_letters
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.integer_scores import IntegerScores
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 from support import ROOT
 
 BLOSUM62 = ScoringSystem.named("BLOSUM62", 11, 1)

@@ -5,16 +5,15 @@ from itertools import chain
 import numpy as np
 import pytest
 
-from skerry.calibrate.models.by_tail import TailModel
-from skerry.calibrate.models.decoys import Database, Decoys, cut_into_windows
-from skerry.calibrate.models.nulls_compared import calibrate_on
+from skerry.calibrate.models.decoys import Database, Decoys
+from skerry.calibrate.models.fits import calibrate_on
 from skerry.calibrate.models.scanning import scan
-from skerry.calibrate.models.tail import choose_tail, fit_tail
+from skerry.calibrate.models.tail import TailModel, choose_tail, fit_tail
 from skerry.calibrate.nulls import WINDOW20, Null
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock, cut_into_windows
 
 
 def descending(scores):

@@ -10,8 +10,8 @@ from scipy.stats import chisquare
 from skerry.adapters.files.fasta import read_records
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.randomness import stream
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 from support import debian_file
 
 sequence_lists = st.lists(st.binary(max_size=70), min_size=1, max_size=5).filter(any)

@@ -15,10 +15,10 @@ from skerry.calibrate.nulls import random_letters
 from skerry.calibrate.pair.boxes import Box, best_box, box_scores
 from skerry.calibrate.pair.repeats import log_arrangements, shared_period
 from skerry.calibrate.pair.shuffles import Shuffle, shuffled_scores, shuffled_targets
-from skerry.calibrate.sequences import SequenceBlock
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 MATRIX = ScoringSystem.named("BLOSUM62", 11, 1).integers
 

@@ -3,10 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from skerry.calibrate.kernels.lane_profiles import best_scores, lane_profiles
+from skerry.calibrate.kernels.profile_viterbi import best_scores
+from skerry.calibrate.kernels.profiles import (
+    DELETE,
+    INSERT,
+    MATCH,
+    Flanks,
+    GeneralizedProfile,
+    lane_profiles,
+)
 from skerry.calibrate.kernels.viterbi_islands import island_peaks
-from skerry.calibrate.models.generalized import DELETE, INSERT, MATCH, Flanks, GeneralizedProfile
-from skerry.calibrate.sequences import SequenceBlock
+from skerry.matrices.sequences import SequenceBlock
 
 LETTERS = 25
 

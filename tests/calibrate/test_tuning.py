@@ -8,9 +8,15 @@ import pytest
 
 from skerry.calibrate.nulls import Null, random_letters
 from skerry.calibrate.phase import phase_verdict
-from skerry.calibrate.tuning.correction import ScanCorrection
-from skerry.calibrate.tuning.grid import FEWEST_SHUFFLES, default_matrices, scoring_grid
-from skerry.calibrate.tuning.scan import LINEAR, Scan, tune
+from skerry.calibrate.tuning import (
+    FEWEST_SHUFFLES,
+    LINEAR,
+    Scan,
+    ScanCorrection,
+    default_matrices,
+    scoring_grid,
+    tune,
+)
 from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import Background

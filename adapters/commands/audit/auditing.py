@@ -25,9 +25,14 @@ from skerry.adapters.files.fasta import read_records
 from skerry.adapters.files.reading import FilePath, name_of, rereadable
 from skerry.calibrate.audit.causes import likely_causes
 from skerry.calibrate.audit.correction import fit_correction, held_out
-from skerry.calibrate.audit.discoveries import log_cut_for_errors, q_values
-from skerry.calibrate.audit.false_hits import LOG_SMALLEST, ROUNDING, FalseHits
-from skerry.calibrate.audit.suspects import suspect_queries
+from skerry.calibrate.audit.false_hits import (
+    LOG_SMALLEST,
+    ROUNDING,
+    FalseHits,
+    log_cut_for_errors,
+    q_values,
+    suspect_queries,
+)
 from skerry.calibrate.audit.verdicts import Verdict, assess
 from skerry.calibrate.randomness import DEFAULT_SEED, stream
 from skerry.matrices.errors import InputError

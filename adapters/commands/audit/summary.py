@@ -15,8 +15,7 @@ from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table,
 from skerry.adapters.pages.figure import BLUE, GREY, ORANGE, figure
 from skerry.calibrate.audit.correction import EvalueCorrection
 from skerry.calibrate.audit.false_hits import FalseHits
-from skerry.calibrate.audit.intervals import Count
-from skerry.calibrate.audit.verdicts import HONEST_WITHIN, Assessment, Tally, Verdict, judge
+from skerry.calibrate.audit.verdicts import HONEST_WITHIN, Assessment, Count, Tally, Verdict, judge
 from skerry.matrices.errors import InputError
 
 _NO_ONE_FACTOR = 4

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from skerry.adapters.files.sequence_store import StoredSequence
-from skerry.calibrate.sequences import reverse_complement
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes
 from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import reverse_complement
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,96 @@
-"""Lay a generalized profile out for `profile_viterbi`, and score in the narrowest lanes that are exact."""
+"""The generalized profile of Bucher and others (1996), which can state a PROSITE profile or a Plan 7 HMM."""
 
+import math
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.calibrate.kernels.native import run_native
-from skerry.calibrate.models.generalized import DELETE, INSERT, MATCH, GeneralizedProfile, Scores
-from skerry.calibrate.sequences import SequenceBlock
+Scores = NDArray[np.float64]
+
+MATCH, INSERT, DELETE = range(3)
+STATES = "MID"
+
+
+class Flanks(NamedTuple):
+    """Scores for what lies outside the alignments, as in Plan 7. The defaults allow one, for free."""
+
+    before: float = 0.0  # each letter before the first alignment
+    enter: float = 0.0
+    repeat: float = -math.inf  # leaving an alignment for another
+    between: float = 0.0
+    enter_again: float = 0.0
+    leave: float = 0.0
+    after: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class GeneralizedProfile:
+    """Whole-number scores, with minus infinity for what is forbidden.
+
+    Each array has a row for every place between match positions, both ends included. A match or a
+    deletion leads from place k - 1 to place k and is scored in row k; an insertion stays at its place.
+
+    Parameters
+    ----------
+    match, insert
+        A column for each letter code.
+    moves
+        `moves[k, a, b]` is for following a step of kind a, which led to place k, by one of kind b.
+    begin, end
+        `begin[k, b]` is for starting at place k with a step of kind b, and `end[k, a]` for stopping
+        there after one of kind a, both within the sequence.
+    begin_at_edge, end_at_edge
+        The same, before the first letter of the sequence and after its last.
+    circular
+        Whether the last place is also the first.
+    """
+
+    match: Scores
+    insert: Scores
+    delete: Scores
+    moves: Scores
+    begin: Scores
+    end: Scores
+    begin_at_edge: Scores
+    end_at_edge: Scores
+    flanks: Flanks = field(default_factory=Flanks)
+    circular: bool = False
+
+    @property
+    def length(self) -> int:
+        return len(self.match) - 1
+
+    @classmethod
+    def from_plan7(
+        cls, match: Scores, insert: Scores, moves: Scores, entries: Scores, exits: Scores, flanks: Flanks
+    ) -> "GeneralizedProfile":
+        """From an HMM's scores, a row for each node. `moves` has HMMER's columns: MM MI MD IM II DM DD."""
+
+        def placed(rows: Scores) -> Scores:
+            return np.concatenate([np.full_like(rows[:1], -np.inf), rows])
+
+        table = np.full((len(match), 3, 3), -np.inf)
+        for column, move in enumerate(("MM", "MI", "MD", "IM", "II", "DM", "DD")):
+            table[:-1, STATES.index(move[0]), STATES.index(move[1])] = moves[:-1, column]
+        begin, end = np.full((2, len(match) + 1, 3), -np.inf)
+        begin[:-1, MATCH], end[1:, MATCH] = entries, exits
+        free = np.zeros(len(match) + 1)
+        return cls(placed(match), placed(insert), free, placed(table), begin, end, begin, end, flanks)
+
 
 # The steps of one place; X begins and E ends. Most places of most profiles need only those up to ME.
 # Last come the three ends again, as they are at the edge of a sequence.
 XM, MM, MI, MD, IM, II, DM, DD, ME, IE, DE, ID, DI, XI, XD, EDGE_ENDS = range(16)
 STEPS = EDGE_ENDS + 3
 RARE_MOVES, INSERT_SCORES, AT_EDGE = 1, 2, 4
-BEFORE, BETWEEN, AFTER, BEGIN, FINISHING = OUTSIDE = range(5)
-"""A vector each: the states outside the profile, and which lanes are at their last letter."""
 
 ROW = 32
 """Entries in a row of a table that `pick` reads: one for each letter code."""
 
-LANE_BYTES = 32
 
 _NEVER = {np.int16: -(1 << 15), np.int32: -(1 << 27)}
-LONGEST_RUN = 256
 
 
 class LaneProfile(NamedTuple):
@@ -52,19 +119,6 @@ def lane_profiles(profile: GeneralizedProfile) -> tuple[LaneProfile, ...]:
     gain = _most_gain(profile)
     # In 16 bits a forbidden step is merely dear, and a path may win back all that the profile can give.
     return (_narrowed(profile, np.int16, _NEVER[np.int16] + int(gain)), wide) if gain < 25_000 else (wide,)
-
-
-def best_scores(forms: tuple[LaneProfile, ...], targets: SequenceBlock) -> Scores:
-    """Return each target's best score, or minus infinity where the profile allows no alignment."""
-    best = np.full(len(targets), -np.inf)
-    unknown = np.argsort(-targets.lengths, kind="stable")[: np.count_nonzero(targets.lengths)]
-    for form in forms:
-        if unknown.size:
-            found = _scores_in(form, targets, unknown)
-            exact = found > form.exact_above
-            best[unknown[exact]] = found[exact]
-            unknown = unknown[~exact]
-    return best
 
 
 def _most_gain(profile: GeneralizedProfile) -> float:
@@ -121,23 +175,6 @@ def _before_first_letter(profile: GeneralizedProfile, moves: Scores) -> Scores:
         if profile.circular:
             ready[0] = np.maximum(ready[0], ready[-1])
     return ready
-
-
-def _scores_in(form: LaneProfile, targets: SequenceBlock, chosen: NDArray[np.intp]) -> NDArray[np.int64]:
-    dtype = form.match.dtype
-    lanes = LANE_BYTES // dtype.itemsize
-    spare = np.empty((form.start.size + 1) * lanes, dtype)
-    ready = spare[-spare.ctypes.data % LANE_BYTES // dtype.itemsize :][: form.start.size * lanes]
-    ready[:] = form.never
-    room = (
-        ready,
-        np.zeros(len(OUTSIDE) * lanes, dtype),
-        np.zeros(LONGEST_RUN * lanes, np.uint8),
-        *np.zeros((3, lanes), np.int64),
-    )
-    found = np.empty(chosen.size, np.int64)
-    run_native("profile_viterbi.score_lanes", form, targets.letters, targets.offsets, chosen, room, found)
-    return found
 
 
 def spread_table(scores: NDArray[Any]) -> NDArray[Any]:

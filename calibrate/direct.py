@@ -7,12 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from skerry.calibrate.calibration import Calibration
+from skerry.calibrate.calibration import Calibration, shortest_for_formula
 from skerry.calibrate.estimators.gumbel import Gumbel, fit_gumbel
-from skerry.calibrate.islands.estimate import precision_warnings
-from skerry.calibrate.islands.sampling import FIRST_BATCHES, Layout, tally_until
+from skerry.calibrate.islands.fits import precision_warnings
+from skerry.calibrate.islands.sampling import (
+    FIRST_BATCHES,
+    BatchShape,
+    Bins,
+    Floats,
+    Sample,
+    Tally,
+    tally_until,
+)
 from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, check_precision, most_cells
-from skerry.calibrate.islands.tally import Bins, Floats, Sample, Tally
 from skerry.calibrate.phase import require_logarithmic, rough_lambda
 from skerry.calibrate.random_pairs import RandomPairs
 from skerry.calibrate.randomness import DEFAULT_SEED, stream
@@ -65,25 +72,25 @@ class DirectEstimate:
 class _RandomScores:
     pairs: RandomPairs
     bins: Bins
-    layout: Layout
+    shape: BatchShape
     seed: int
 
     @classmethod
     def of(cls, pairs: RandomPairs, lengths: tuple[int, int], count: float, seed: int) -> "_RandomScores":
         bins = Bins.suiting(pairs.scoring.integers, pairs.chances, rough_lambda(pairs))
         bins = Bins(0, bins.step * bins.period, 2 * bins.size // bins.period, bins.unit)
-        return cls(pairs, bins, Layout.borderless(lengths, count * math.prod(lengths)), seed)
+        return cls(pairs, bins, BatchShape.borderless(lengths, count * math.prod(lengths)), seed)
 
     def __call__(self, batch: int) -> Sample:
         from skerry.calibrate.kernels.smith_waterman import best_scores
 
-        layout, rng = self.layout, stream(self.seed, b"direct", batch)
-        drawn = self.pairs.draw(layout.passes, layout.query_length, layout.target_length, rng, layout.targets)
+        shape, rng = self.shape, stream(self.seed, b"direct", batch)
+        drawn = self.pairs.draw(shape.passes, shape.query_length, shape.target_length, rng, shape.targets)
         scores = np.concatenate([best_scores(*each, self.pairs.scoring.integers) for each in drawn])
         counts = np.bincount(
             (scores // self.bins.step).clip(max=self.bins.size - 1), minlength=self.bins.size
         )
-        return counts[None].astype(float), np.full(self.bins.size, float(layout.area))
+        return counts[None].astype(float), np.full(self.bins.size, float(shape.area))
 
 
 def count_best_scores(
@@ -91,7 +98,7 @@ def count_best_scores(
 ) -> BestScores:
     """Align `count` random pairs, or a few more."""
     sampler = _RandomScores.of(pairs, lengths, count, seed)
-    batches = range(math.ceil(count / sampler.layout.pairs))
+    batches = range(math.ceil(count / sampler.shape.pairs))
     return BestScores(Tally.of(sampler.bins, workers.map(sampler, batches)), lengths)
 
 
@@ -127,7 +134,7 @@ def direct_estimate(
         fit = _fit(tally, cutoff_for(tally))
         return (fit.lambda_se / fit.lambda_ / precision) ** 2
 
-    most = 4 * most_cells(precision) / sampler.layout.cost
+    most = 4 * most_cells(precision) / sampler.shape.cost
     tally = tally_until(sampler.bins, partial(workers.map, sampler), shortfall, workers, most=most)
     fit, scores = _fit(tally, cutoff_for(tally)), BestScores(tally, lengths)
     K = math.exp(fit.lambda_ * fit.mu) / math.prod(lengths)
@@ -174,3 +181,49 @@ def _fit_batches(tally: Tally, cutoff: float | None, *, truncated: bool) -> Gumb
     widening = max(float(between) / whole.lambda_se, 1)
     errors = (whole.lambda_se * widening, whole.mu_se * widening, whole.covariance * widening**2)
     return Gumbel(whole.lambda_, whole.mu, *errors)
+
+
+_PAIRS, _FEWEST_PAIRS = 500_000, 20_000
+_CELLS = 6e10
+_WORST_FACTOR = 2
+
+
+@dataclass(frozen=True, eq=False)
+class AtLength:
+    """`counted` is given where the sequences are short enough to put the formula in doubt."""
+
+    asymptotic: Calibration
+    lengths: tuple[int, int]
+    counted: BestScores | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        asymptotic: Calibration,
+        pairs: RandomPairs,
+        lengths: tuple[int, int],
+        *,
+        seed: int,
+        workers: Workers,
+    ) -> "AtLength":
+        if min(lengths) >= shortest_for_formula(asymptotic):
+            return cls(asymptotic, lengths)
+        count = int(min(max(_CELLS / (lengths[1] * (lengths[0] + 100)), _FEWEST_PAIRS), _PAIRS))
+        return cls(asymptotic, lengths, count_best_scores(pairs, lengths, count, seed=seed, workers=workers))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.counted is None:
+            return ()
+        factor, lowest = max(self.counted.factor_off(self.asymptotic)), self.counted.counted()[1][-1]
+        size = "for {} against {} letters".format(*self.lengths)
+        found = (
+            f"does not hold {size}: it is off by a factor of up to {factor:.3g}"
+            if factor > _WORST_FACTOR
+            else f"is within a factor of {factor:.2g} {size} down to P = {lowest:.0e}, "
+            "and does not hold much further"
+        )
+        return (
+            f"the formula {found}. Use the P-values counted here by direct simulation; "
+            "for real sequences, use `skerry pair` or `rewrite --method pair`",
+        )

@@ -4,8 +4,10 @@ The shuffles calibrate each system. Each shuffle also has a best system of its o
 small a P-value the freedom to choose can buy.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -19,14 +21,14 @@ from skerry.calibrate.pair.tail import fit_shuffles
 from skerry.calibrate.phase import gap_weight, phase_verdict
 from skerry.calibrate.random_pairs import RandomPairs
 from skerry.calibrate.randomness import DEFAULT_SEED
-from skerry.calibrate.sequences import SequenceBlock, reverse_complement
-from skerry.calibrate.tuning.correction import ScanCorrection
-from skerry.calibrate.tuning.grid import DEFAULT_SHUFFLES, FEWEST_SHUFFLES
 from skerry.calibrate.workers import ALL_CPUS, Workers
 from skerry.matrices.alphabets import DNA, Alphabet, Codes
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock, reverse_complement
+from skerry.matrices.shipped_matrices import named_matrix
+from skerry.matrices.substitution import Matrix
 
 MOST_CELLS = 10**8
 """The product of the two lengths. A default scan aligns the pair about 100,000 times."""
@@ -38,6 +40,73 @@ _CELLS_A_TASK = 3 * 10**9
 _BOUNDARY_GAP_WEIGHT = 0.25
 """The linear phase has never been seen to start below this. A simulation for each setting would be slow."""
 _MOST_SIMULATED = 8
+
+
+DEFAULT_SHUFFLES, FEWEST_SHUFFLES = 1024, 100
+
+# Each runs from close relatives to distant ones.
+_PROTEIN_MATRICES = ("PAM30", "PAM70", "BLOSUM80", "PAM120", "BLOSUM62", "BLOSUM50", "BLOSUM45", "PAM250")
+_DNA_SCORES = ((1, -3), (1, -2), (2, -3), (1, -1), (5, -4))
+
+
+def default_matrices(*, dna: bool) -> list[Matrix]:
+    if dna:
+        return [Matrix.match_mismatch(match, mismatch) for match, mismatch in _DNA_SCORES]
+    return [named_matrix(name) for name in _PROTEIN_MATRICES]
+
+
+def scoring_grid(
+    matrices: Sequence[Matrix],
+    gap_opens: Sequence[float] = (),
+    gap_extends: Sequence[float] = (),
+    *,
+    first_letter_included: bool = False,
+) -> list[ScoringSystem]:
+    """Combine every matrix with every pair of gap costs. Costs that are not given take a usual range.
+
+    With no costs given at all, each matrix is also tried without gaps. With `first_letter_included`,
+    each of `gap_opens` pays for a gap's first letter too, and is not paired with dearer letters.
+    """
+    dna = all(matrix.alphabet == DNA for matrix in matrices)
+    opens = sorted(gap_opens or ((0, 2, 5, 8, 12, 16) if dna else (5, 7, 9, 11, 13, 16, 19)))
+    extends = sorted(gap_extends or ((1, 2, 4) if dna else (1, 2)))
+    costs: list[tuple[float, ...]] = [(opening, each) for each in extends for opening in opens]
+    if first_letter_included and gap_opens:
+        costs = [(opening - each, each) for opening, each in costs if opening >= each]
+    if not (gap_opens or gap_extends):
+        costs.append(())
+    return [ScoringSystem(matrix, *cost) for matrix in matrices for cost in costs]
+
+
+_FEWEST_COUNTED = 10
+
+
+@dataclass(frozen=True, eq=False)
+class ScanCorrection:
+    """`luckiest` holds each shuffle's smallest log P over all of the `settings` that were tried."""
+
+    luckiest: NDArray[np.float64]
+    settings: int
+
+    @cached_property
+    def edge(self) -> float:
+        """Below this log P, too few shuffles are left to count."""
+        return float(np.sort(self.luckiest)[max(_FEWEST_COUNTED, math.isqrt(self.luckiest.size)) - 1])
+
+    def log_pvalue(self, smallest: float) -> float:
+        """Log of the chance that a scan of a shuffle finds a log P as low as `smallest`.
+
+        Up to the edge this is the share of shuffles that do. Beyond it, the factor between the two
+        P-values is carried on. Ever rarer events suit ever fewer systems, so the factor grows in
+        proportion to −ln P until it reaches Bonferroni's bound, the number of settings.
+        """
+        as_lucky = np.count_nonzero(self.luckiest <= max(smallest, self.edge))
+        counted = math.log((1 + as_lucky) / (1 + self.luckiest.size))
+        if smallest >= self.edge:
+            return max(counted, smallest)
+        factor = max(counted - self.edge, 0.0)
+        grown = factor + math.log(min(smallest, -1.0) / min(self.edge, -1.0))
+        return smallest + min(grown, max(factor, math.log(self.settings)))
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,0 @@
-"""Find the scoring system under which a pair of sequences is most significant."""
