@@ -12,7 +12,6 @@ alone, and `island_anchors` traces just those back.
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from skerry.calibrate.kernels.island_anchors import (
@@ -28,7 +27,7 @@ from skerry.calibrate.kernels.island_anchors import (
 from skerry.calibrate.kernels.jit import helper, kernel
 from skerry.calibrate.kernels.lanes import STRIP, aligned_empty, interleave, lane_widths
 from skerry.calibrate.kernels.smith_waterman import highest_of, load_strip, score_row, start_strips
-from skerry.calibrate.kernels.vectors import lane_count, lanes_above, load, splat, store
+from skerry.calibrate.kernels.vectors import first_lane, lane_count, lanes_above, load, splat, store
 from skerry.matrices.integer_scores import IntegerScores
 from skerry.matrices.sequences import SequenceBlock
 
@@ -130,7 +129,7 @@ def _high_cells(
                 at = (mark * STRIP + step) * lanes
                 high_lanes = lanes_above(load(marked_scores, at), load(highest_low, 0))
                 while high_lanes:
-                    lane = trailing_zeros(high_lanes)
+                    lane = first_lane(high_lanes)
                     high_lanes &= high_lanes - 1
                     score, count = np.int64(marked_scores[at + lane]) - lowest, counts[lane]
                     if score >= ceiling or count == cells.shape[1]:

@@ -1,23 +1,34 @@
-"""How every kernel is compiled and cached."""
+"""How every kernel is compiled and cached.
+
+Only this module touches Numba's private interfaces. Each use merely saves time, so where one has
+changed, kernels are compiled in the plain way.
+"""
 
 import hashlib
 import logging
+import os
+import pickle
+import sys
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
+import llvmlite
 import numba
+import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+from skerry import matrices
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger(__name__)
 
-_PRIVATE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HERE = Path(__file__).parent
+_SEAL_BYTES = 32
 
 
 def kernel(function: Function) -> Function:
@@ -26,33 +37,130 @@ def kernel(function: Function) -> Function:
     It should return no tuple of arrays, or Numba turns a Ctrl-C into a SystemError.
     """
     compiled = numba.njit(function, nogil=True, error_model="numpy")
-    with suppress(RuntimeError):  # a read-only install, and no home folder either
-        compiled._cache = _QuickCache(function)
+    with suppress(Exception):
+        compiled._cache = _SealedCache(function, compiled._cache)
     return cast(Function, compiled)
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **options: bool) -> Function:
     """Compile a function that only kernels call. LLVM inlines it into them."""
-    return cast(Function, numba.njit(function, forceinline=True, **_PRIVATE))
+    private = _if_known(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    return cast(Function, numba.njit(function, forceinline=True, error_model="numpy", **private))
 
 
 def lean_helper(function: Function) -> Function:
     """A `helper` that makes no array, and so need not count references to the ones it is given."""
-    return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_PRIVATE))
+    return helper(function, _nrt=False)
 
 
-class _QuickCache(FunctionCache):
-    """Loads machine code without first starting the compiler, which would take half a second."""
+def _if_known(**options: bool) -> dict[str, bool]:
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            loaded = self._load_overload(signature, context)
-            # Two processes that save at once can leave one's index pointing at the other's code.
-            return loaded if loaded and loaded.signature.args == tuple(signature) else None
+        return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+    return {}
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), sources_digest()
+
+class Cpu(NamedTuple):
+    """In LLVM's words."""
+
+    triple: str = ""
+    name: str = ""
+    features: str = ""
+
+
+@cache
+def target_cpu() -> Cpu:
+    """The CPU that Numba compiles for. An unknown one has no features."""
+    with suppress(Exception):
+        from numba.core.registry import cpu_target
+
+        return Cpu(*cpu_target.target_context.codegen().magic_tuple())
+    return Cpu()
+
+
+def _sources_digest() -> bytes:
+    """Of all that a kernel may import, as it takes in helpers and constants from other files."""
+    paths = sorted([*_HERE.glob("*.py"), *Path(matrices.__file__).parent.glob("*.py")])
+    with suppress(OSError):
+        return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+    return b""
+
+
+_IMPORTED_SOURCES = _sources_digest()
+
+
+class _SealedCache:
+    """Stands in for Numba's cache, which trusts its files and sees changes only to a kernel's own module.
+
+    Each signature has one file. It starts with a hash of its code and of all that the code was made
+    from, so a damaged or stale one is compiled again.
+    """
+
+    def __init__(self, function: Callable[..., Any], no_cache: Any) -> None:
+        self._name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._source, self._no_cache = Path(function.__code__.co_filename).read_bytes(), no_cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._no_cache, name)
+
+    def load_overload(self, *arguments: Any, **unknown: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            signature, context = arguments
+            if code := self._read(signature):
+                rtsys.initialize(context)  # Numba would start its whole compiler, in half a second
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, *arguments: Any, **unknown: Any) -> None:
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            signature, compiled = arguments
+            if not compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+                self._write(signature, dumps(compiled._reduce()))
+
+    def _read(self, signature: Any) -> bytes | None:
+        for path in self._paths(signature):
+            with suppress(OSError):
+                kept = path.read_bytes()
+                if kept[:_SEAL_BYTES] == self._seal(path, kept[_SEAL_BYTES:]):
+                    return kept[_SEAL_BYTES:]
+        return None
+
+    def _write(self, signature: Any, code: bytes) -> None:
+        for path in self._paths(signature):
+            partial = path.with_suffix(f".{uuid.uuid4().hex}")
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(self._seal(path, code) + code)
+                partial.replace(path)
+                return
+            except OSError:
+                continue
+            finally:
+                with suppress(OSError):
+                    partial.unlink()
+
+    def _seal(self, path: Path, code: bytes) -> bytes:
+        versions = (path.name, sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+        return hashlib.sha256(repr(versions).encode() + _IMPORTED_SOURCES + self._source + code).digest()
+
+    def _paths(self, signature: Any) -> list[Path]:
+        """None for an unknown CPU, or if the sources have changed under this process."""
+        from platformdirs import user_cache_path
+
+        if not (target_cpu().triple and _IMPORTED_SOURCES and _sources_digest() == _IMPORTED_SOURCES):
+            return []
+        folders = [_HERE / "__pycache__", user_cache_path("skerry") / "kernels"]
+        if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+            folders = [Path(chosen, "skerry")]
+        variant = (_HERE, sys.version_info[:2], target_cpu(), numba.config.BOUNDSCHECK, *map(str, signature))
+        name = f"{self._name}-{hashlib.sha256(repr(variant).encode()).hexdigest()[:16]}.kernel"
+        return [folder / name for folder in folders]
 
 
 class _CompilingNotice(event.Listener):
@@ -70,10 +178,3 @@ class _CompilingNotice(event.Listener):
 
 
 event.register("numba:compile", _CompilingNotice())
-
-
-@cache
-def sources_digest() -> bytes:
-    """Of this whole folder, as kernels take in helpers from other files."""
-    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(b"".join(texts)).digest()

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from skerry.calibrate.kernels.jit import helper, kernel, lean_helper
+from skerry.calibrate.kernels.jit import helper, kernel, lean_helper, target_cpu
 from skerry.calibrate.kernels.lanes import STRIP, aligned_empty, interleave, lane_widths
 from skerry.calibrate.kernels.vectors import (
     VECTOR_BYTES,
@@ -173,8 +173,7 @@ def _maximum_aside(typer: Any, left: Any, right: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         a, b = values
-        _, cpu, _ = context.codegen().magic_tuple()
-        if left.size > VECTOR_BYTES and cpu_has("avx512bw") and not cpu.startswith("znver"):
+        if left.size > VECTOR_BYTES and cpu_has("avx512bw") and not target_cpu().name.startswith("znver"):
             # Empty assembly hides that the two are one value, or LLVM would make a maximum of it again.
             b = builder.call(ir.InlineAsm(ir.FunctionType(b.type, [b.type]), "", "=v,0"), [b])
         return builder.select(builder.icmp_signed(">", a, b), *values)

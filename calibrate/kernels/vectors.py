@@ -1,7 +1,8 @@
 """Explicit vectors for Numba kernels: of 256 bits, unless `splat_across` makes them wider.
 
-All but `lookup` are plain LLVM operations, which LLVM splits to fit any CPU. Offsets count
-elements from the start of a contiguous array, and nothing checks them.
+All but `lookup` and `pick` are plain LLVM operations, which LLVM splits to fit any CPU. Those two have
+paths for AVX2 and for NEON, and elsewhere go lane by lane. Offsets count elements from the start of
+a contiguous array, and nothing checks them.
 """
 
 from collections.abc import Callable
@@ -9,9 +10,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
+
+from skerry.calibrate.kernels.jit import target_cpu
 
 VECTOR_BYTES = 32
 
@@ -20,8 +21,9 @@ _BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
 
 def cpu_has(feature: str) -> bool:
     """Of the CPU that Numba compiles for."""
-    _, _, features = cpu_target.target_context.codegen().magic_tuple()
-    return f"+{feature}" in features.split(",")
+    if feature == "neon":  # every 64-bit ARM has it, but macOS lists no features
+        return target_cpu().triple.startswith(("aarch64-", "arm64-"))
+    return f"+{feature}" in target_cpu().features.split(",")
 
 
 def vectors_abreast() -> int:
@@ -53,7 +55,8 @@ def _pointer(context: Any, builder: Any, array_type: Any, array: Any, offset: An
 
 def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+    function = builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+    return builder.call(function, arguments)
 
 
 def _rearrange(builder: Any, vector: Any, lanes: list[int]) -> Any:
@@ -168,6 +171,16 @@ def lanes_above(typer: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def first_lane(typer: Any, lanes: Any) -> Any:
+    """The lowest of the `lanes_above`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
 def lookup(typer: Any, table: Any, row_offset: Any, letters: Any, offset: Any) -> Any:
     """For each lane, the entry of a table's row that the lane's letter picks.
 
@@ -181,6 +194,9 @@ def lookup(typer: Any, table: Any, row_offset: Any, letters: Any, offset: Any) -
         first_letter = _pointer(context, builder, letters, values[2], values[3], ir.IntType(8))
         if vector.lanes == VECTOR_BYTES and cpu_has("avx2"):
             return _lookup_with_avx2(builder, row, first_letter, result)
+        if vector.lanes == VECTOR_BYTES and cpu_has("neon"):
+            places = builder.load(builder.bitcast(first_letter, result.as_pointer()), align=1)
+            return _lookup_with_neon(builder, row, VECTOR_BYTES, places)
         picked = result(ir.Undefined)
         for lane in map(_INDEX, range(vector.lanes)):
             letter = builder.zext(builder.load(builder.gep(first_letter, [lane])), _INDEX)
@@ -200,6 +216,26 @@ def _lookup_with_avx2(builder: Any, row: Any, first_letter: Any, vector: Any) ->
         for half in (range(16), range(16, 32))
     )
     return builder.select(builder.icmp_signed(">", letters, vector([15] * 32)), high, low)
+
+
+def _lookup_with_neon(builder: Any, row: Any, size: int, places: Any) -> Any:
+    """The bytes at 32 places in a row of `size` bytes.
+
+    The instruction picks 16 from up to 64, and gives 0 for a place outside those.
+    """
+    half = ir.VectorType(_BYTE, 16)
+    first = builder.bitcast(row, half.as_pointer())
+    parts = [builder.load(builder.gep(first, [_INDEX(part)]), align=1) for part in range(size // 16)]
+    halves = []
+    for lanes in (range(16), range(16, 32)):
+        picked = half(None)
+        for start in range(0, size, 64):
+            table = parts[start // 16 :][:4]
+            within = builder.sub(_rearrange(builder, places, [*lanes]), half([start] * 16))
+            found = _call(builder, f"llvm.aarch64.neon.tbl{len(table)}.v16i8", half, [*table, within])
+            picked = builder.or_(picked, found)
+        halves.append(picked)
+    return builder.shuffle_vector(*halves, ir.VectorType(_INDEX, 32)([*range(32)]))
 
 
 @intrinsic
@@ -269,6 +305,11 @@ def pick(typer: Any, table: Any, row_offset: Any, codes: Any) -> Any:
 
 def _pick_words(builder: Any, row: Any, codes: Any, vector: Any) -> Any:
     """Entries of 32 bits. The instruction picks among eight, so each quarter of the row is tried in turn."""
+    if cpu_has("neon"):
+        each_byte = ir.VectorType(_BYTE, 32)
+        entries = _rearrange(builder, codes, [byte // 4 for byte in range(32)])
+        places = builder.add(builder.mul(entries, each_byte([4] * 32)), each_byte([0, 1, 2, 3] * 8))
+        return builder.bitcast(_lookup_with_neon(builder, row, 128, places), vector)
     if not cpu_has("avx2"):
         return _gather(builder, row, codes, vector)
     places = builder.zext(_rearrange(builder, codes, [*range(8)]), vector)
@@ -286,6 +327,8 @@ def _pick_bytes(builder: Any, row: Any, codes: Any) -> Any:
     upper = builder.icmp_signed(">", codes, vector([15] * 32))
     if not cpu_has("avx2"):
         places = builder.add(builder.select(upper, builder.add(codes, vector([16] * 32)), codes), _HALVES)
+        if cpu_has("neon"):
+            return _lookup_with_neon(builder, row, 64, places)
         return _gather(builder, builder.bitcast(row, _BYTE.as_pointer()), places, vector)
     halves = builder.bitcast(row, vector.as_pointer())
     low, high = (
