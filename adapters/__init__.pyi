@@ -20,4 +20,4 @@ from .objects.hmmer import top_hits_evalues as top_hits_evalues
 from .objects.search_results import rewrite_searchio as rewrite_searchio
 from .rewrite.engine import rewrite_report as rewrite_report
 from .rewrite.explain import explain_hit as explain_hit
-from .rewrite.merging.reports import merge_reports as merge_reports
+from .rewrite.merge.reports import merge_reports as merge_reports

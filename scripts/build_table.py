@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from skerry.adapters.files.writing import open_output
-from skerry.adapters.reports.blast import parameters as blast
-from skerry.adapters.reports.programs import PROGRAMS
+from skerry.adapters.tools.blast import parameters as blast
+from skerry.adapters.tools.registry import PROGRAMS
 from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, island_estimate
 from skerry.calibrate.stored import table_row
 from skerry.calibrate.workers import Workers

@@ -20,10 +20,10 @@ with atheris.instrument_imports(include=["skerry"]):
     from importlib import import_module
 
     from skerry.adapters import reports
-    from skerry.adapters.reports.formats import read_report
-    from skerry.adapters.rewrite import by_formula, by_tool  # noqa: F401
     from skerry.adapters.rewrite.engine import rewrite_report
-    from skerry.adapters.rewrite.job import Job
+    from skerry.adapters.rewrite.methods import formula, tool  # noqa: F401
+    from skerry.adapters.rewrite.options import Options
+    from skerry.adapters.tools.registry import read_report
     from skerry.calibrate.calibration import Calibration
     from skerry.calibrate.search_space import Spans
     from skerry.matrices.errors import InputError
@@ -54,7 +54,7 @@ def check(data: bytes, folder: Path) -> None:
         assert not output.exists(), "a refused report left an output"
         return
     try:
-        rows = sum(map(len, read_report(output, Job(**options).hints)))
+        rows = sum(map(len, read_report(output, Options(**options).hints)))
     except InputError:
         # Some columns are read only in a table's first rows, which may now be others.
         assert summary.dropped, "the output cannot be read"

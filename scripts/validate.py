@@ -20,7 +20,7 @@ import numpy as np
 from scipy import stats
 
 from skerry.adapters.cache import standard_calibration
-from skerry.adapters.reports.blast.parameters import ncbi_calibration
+from skerry.adapters.tools.blast.parameters import ncbi_calibration
 from skerry.calibrate.calibration import apparent_lambda, length_warnings, shortest_for_formula
 from skerry.calibrate.direct import count_best_scores, direct_estimate
 from skerry.calibrate.estimators.ungapped import ungapped_calibration

@@ -9,9 +9,11 @@ from Bio import Blast, SearchIO
 from small_world import COLUMNS, REPORTS
 
 from skerry.adapters.files.calibration_files import save_calibrations
-from skerry.adapters.reports.blast.parameters import ncbi_calibration
-from skerry.adapters.reports.formats import read_report
-from skerry.adapters.reports.model import Hints
+from skerry.adapters.reports.settings import Hints
+from skerry.adapters.rewrite.identify.search import as_of, identify
+from skerry.adapters.rewrite.run import open_run
+from skerry.adapters.tools.blast.parameters import ncbi_calibration
+from skerry.adapters.tools.registry import read_report
 from support import run_skerry
 
 RESIDUES, SEQUENCES = 3982, 46
@@ -44,6 +46,14 @@ def changes(data, *options):
 
 def column(rows, name):
     return np.array([float(row[name]) for row in rows])
+
+
+def identified(path, **options):
+    """A report's first hits, the search that they are taken for, and the tool's own formula for them."""
+    with open_run(options) as run:
+        batch = next(filter(len, read_report(path, run.options.hints)))
+        search = identify(batch, run)
+        return batch, search, run.tool_formula(as_of(batch, search), search)
 
 
 def printed_rows(path, columns=COLUMNS):

@@ -13,11 +13,11 @@ import click
 from skerry import adapters, calibrate, matrices
 from skerry.adapters.cli.main import SUMMARIES
 from skerry.adapters.models.calibrator import Calibrator
-from skerry.adapters.rewrite.job import Job
+from skerry.adapters.rewrite.options import Options
 from support import DATA, ROOT
 
 PACKAGES = (adapters, calibrate, matrices)
-KEYWORDS = {"options": Job, "settings": Calibrator}
+KEYWORDS = {"options": Options, "settings": Calibrator}
 """The classes whose fields the public functions take as `**options` and `**settings`."""
 
 INTERNAL = re.compile(

@@ -109,7 +109,7 @@ def _lines(found: "Explanation") -> Iterator[str]:
 
 
 def _working(title: str, working: "Working") -> Iterator[str]:
-    from skerry.adapters.rewrite.changes_table import evalue_text, number_text
+    from skerry.adapters.rewrite.changes.table import evalue_text, number_text
 
     yield f"\n{title}:"
     terms = working.terms

@@ -27,7 +27,7 @@ def command(
 
     E-values are the search tool's own, for the whole database, unless --method asks for skerry's.
     """
-    from skerry.adapters.rewrite.merging.reports import merge_reports
+    from skerry.adapters.rewrite.merge.reports import merge_reports
 
     run_job(
         partial(merge_reports, part_dbs=part_db, part_residues=part_residues, part_seqs=part_seqs),

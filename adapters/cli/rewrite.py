@@ -47,4 +47,6 @@ def run_job(
     check_paths(inputs=[*reports, *sequences], outputs=[*outputs, "-" * run.json], in_place=run.output)
     summary = job(reports, run.output, **side_outputs, **options)
     if run.json:
-        click.echo(json.dumps({"schema": 1, **asdict(summary)}))
+        from importlib.metadata import version
+
+        click.echo(json.dumps({"schema": 1, "version": version("skerry"), **asdict(summary)}))

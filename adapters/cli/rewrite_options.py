@@ -28,7 +28,7 @@ SIZE = _Positive("N", 1)
 
 
 def job_options(command: Command) -> Command:
-    """Add the options of `Job`, and pass them on as one `options` argument, beside `run`."""
+    """Add the fields of `Options`, and pass them on as one `options` argument, beside `run`."""
 
     @functools.wraps(command)
     def wrapper(run: Run, scoring: ScoringFlags, calibration: tuple[str, ...], **given: Any) -> None:
@@ -53,7 +53,7 @@ def _option(flag: str, text: str, **settings: Any) -> tuple[str, Any]:
 _OPTIONS = dict(
     [
         _option("--query", "The queries of the search.", metavar="FASTA"),
-        _option("--db", "The database: FASTA, or a BLAST database. It sets the size too.", metavar="FASTA"),
+        _option("--db", "The database: FASTA, or a BLAST database.", metavar="FASTA"),
         _option(
             "--method",
             "formula: one lambda and K. query: each query against shuffled proteins. pair: each pair "
@@ -66,7 +66,11 @@ _OPTIONS = dict(
         _option("--correction", "Then apply this correction from `skerry audit`.", metavar="FILE"),
         _option("--db-residues", "Give E-values for a database of so many letters.", type=SIZE),
         _option("--db-seqs", "Give E-values for a database of so many sequences.", type=SIZE),
-        _option("--program", "The tool behind a table: blastp, blastn, diamond, mmseqs...", metavar="NAME"),
+        _option(
+            "--program",
+            "The tool behind a table, if its rows do not show it: blastp, blastn, diamond, mmseqs...",
+            metavar="NAME",
+        ),
         _option("--columns", 'The columns of a table, such as "std score qlen slen".', metavar="NAMES"),
         _option(
             "--length-correction",
@@ -77,12 +81,11 @@ _OPTIONS = dict(
         _option("--all-frames", "Count both strands or all frames; BLAST counts one.", is_flag=True),
         _option(
             "--genetic-code",
-            "The NCBI table that a translated search used.  [default: 1]",
+            "The NCBI table that a translated search used, if the report does not show it.",
             type=click.IntRange(min=1),
-            default=1,
             metavar="N",
         ),
-        _option("--null", "How to shuffle.  [default: window20]", type=NullType(), default="window20"),
+        _option("--null", "How to shuffle.  [default: window20]", type=NullType()),
         _option("--shuffles", "Shuffles of each pair.", type=click.IntRange(min=32), metavar="N"),
         _option(
             "--algorithm",
@@ -99,9 +102,11 @@ def old_size_options(command: Command) -> Command:
     return with_options(
         command,
         click.option(
-            "--old-db-residues", type=SIZE, help="For --method tool: the letters that were searched."
+            "--old-db-residues",
+            type=SIZE,
+            help="The letters that were searched, if the report does not show it.",
         ),
-        click.option("--old-db-seqs", type=SIZE, help="For --method tool: the sequences that were searched."),
+        click.option("--old-db-seqs", type=SIZE, help="And the sequences."),
     )
 
 

@@ -26,7 +26,7 @@ from skerry.adapters.models.formats import (
     Written,
     replaced,
 )
-from skerry.adapters.reports.blast.parameters import ncbi_calibration
+from skerry.adapters.tools.blast.parameters import ncbi_calibration
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.models.fits import AnyCalibration, Model
 from skerry.calibrate.models.pssm import HybridPssm, Pssm

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skerry.adapters.objects.running import as_record, open_job
-from skerry.adapters.reports.model import Batch, Name, Names, Search
-from skerry.adapters.reports.programs import UNKNOWN
-from skerry.adapters.rewrite.engine import estimated
+from skerry.adapters.objects.running import as_record, run_in_memory
+from skerry.adapters.reports.batch import Batch, Name, Names
+from skerry.adapters.reports.settings import UNKNOWN, Settings
+from skerry.adapters.rewrite.engine import judge
 from skerry.calibrate.pair.result import PairResult
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, looks_like_dna
 from skerry.matrices.errors import InputError
@@ -80,8 +80,8 @@ def local_evalues(
     system = scoring if isinstance(scoring, ScoringSystem) else _scoring_of(scoring)
     columns = _checked(scores, query_lengths, target_lengths, system)
     costs = system.gap_open, system.gap_extend
-    with open_job(dict(method="formula", matrix=system.matrix, gap_costs=costs, **options)) as job:
-        [(_, estimate)] = estimated([_batch(*(column.ravel() for column in columns))], job)
+    with run_in_memory(dict(method="formula", matrix=system.matrix, gap_costs=costs, **options)) as run:
+        [(_, _, estimate)] = judge([_batch(*(column.ravel() for column in columns))], run)
     return Evalues(estimate.log_evalue.reshape(columns[0].shape))
 
 
@@ -113,7 +113,7 @@ def _batch(scores: NDArray[np.float64], m: NDArray[np.float64], n: NDArray[np.fl
     """Each score is the one row of the one hit of its own query."""
     each, unknown = np.arange(scores.size), np.full(scores.size, np.nan)
     return replace(
-        Batch.of_text(Search(UNKNOWN), b""),
+        Batch.of_text(Settings(UNKNOWN), b""),
         queries=Names(scores.size, lambda at: Name(f"query {at}")),
         targets=Names(scores.size, lambda at: Name(f"target {at}")),
         query_lengths=m,

@@ -7,12 +7,21 @@ from io import BytesIO
 from itertools import islice
 from typing import Any
 
-from skerry.adapters.objects.running import Row, in_order, new_rows, new_statistics, open_job, revised_report
+from skerry.adapters.objects.running import (
+    Row,
+    in_order,
+    new_rows,
+    new_statistics,
+    revised_report,
+    run_in_memory,
+)
+from skerry.adapters.rewrite.options import takes_options
 from skerry.matrices.errors import InputError
 
 _SETTINGS = ("program", "version", "reference", "db", "query", "param", "mbstat")
 
 
+@takes_options
 def rewrite_blast(records: Any, *, among: Any = None, **options: Any) -> Any:
     """Return a copy of BLAST records with true E-values, and their hits in the new order.
 
@@ -46,9 +55,9 @@ def rewrite_blast(records: Any, *, among: Any = None, **options: Any) -> Any:
             hint="give all the records at once, or add among=records",
         )
     copies = _copied(given, search)
-    with open_job(options) as job:
+    with run_in_memory(options) as run:
         parts = (
-            list(revised_report(_as_xml(_copied(given, search)), "the BLAST records", job)) if given else []
+            list(revised_report(_as_xml(_copied(given, search)), "the BLAST records", run)) if given else []
         )
     rows = new_rows(parts)
     for record, statistics in zip(copies.data, new_statistics(parts), strict=True):

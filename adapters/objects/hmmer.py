@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.adapters.objects.aligners import Evalues
-from skerry.adapters.objects.running import arrange_hits, open_job, revised
-from skerry.adapters.reports.hmmer.domains import corrected, first_rows, implied_size, revised_domains
-from skerry.adapters.reports.hmmer.model import ModelBatch, Rules, search_of
-from skerry.adapters.reports.model import Batch, Name, Revision, Search
-from skerry.adapters.reports.programs import PROGRAMS, Program
-from skerry.adapters.rewrite.engine import estimated
-from skerry.adapters.rewrite.job import Job
+from skerry.adapters.objects.running import arrange_hits, revised, run_in_memory
+from skerry.adapters.reports.batch import Batch, Name, Revision
+from skerry.adapters.reports.domains import corrected, first_rows, implied_size, revised_domains
+from skerry.adapters.reports.model_batch import ModelBatch, Rules, settings_of
+from skerry.adapters.reports.settings import Program, Settings
+from skerry.adapters.rewrite.engine import judge
+from skerry.adapters.rewrite.options import takes_options
+from skerry.adapters.rewrite.run import Run
+from skerry.adapters.tools.registry import PROGRAMS
 from skerry.matrices.errors import InputError
 
 
@@ -36,13 +38,12 @@ class _ModelHit(NamedTuple):
 
 
 def _model_batch(
-    search: Search,
+    settings: Settings,
     query: str,
     hits: Sequence[_ModelHit],
     *,
     rules: Rules,
     kind: str = "hmmer3",
-    size: float = math.nan,
     domZ: float | None = None,
 ) -> ModelBatch:
     """One query's hits, as a report would give them. A hit without domains has one row too.
@@ -59,7 +60,7 @@ def _model_batch(
     if domZ is not None:
         more["domZ"] = np.full(hit_of_row.size, float(domZ))
     return ModelBatch(
-        search=search,
+        settings=settings,
         queries=[Name(query)],
         query_lengths=np.full(1, np.nan),
         targets=[Name(hit.name) for hit in hits],
@@ -69,11 +70,10 @@ def _model_batch(
         evalue=evalues,
         score=scores,
         bits=scores,
-        alignments=Batch.of_text(search, b"").alignments,
+        alignments=Batch.of_text(settings, b"").alignments,
         more=more,
         kind=kind,
         rules=rules,
-        size=size,
     )
 
 
@@ -90,6 +90,7 @@ class HitEvalues(Evalues):
     domain_evalues: tuple[NDArray[np.float64], ...]
 
 
+@takes_options
 def top_hits_evalues(hits: Any, **options: Any) -> HitEvalues:
     """Return true E-values for pyhmmer's hits, in their order. `TopHits` themselves cannot be changed.
 
@@ -120,11 +121,12 @@ def top_hits_evalues(hits: Any, **options: Any) -> HitEvalues:
     )
     if isinstance(hits.query, HMM) and not own_way:
         options["model"] = hits.query
-    with open_job(options) as job:
-        [(batch, estimate)] = estimated([_top_hits_batch(hits)], job)
+    with run_in_memory(options) as run:
+        [judged] = judge([_top_hits_batch(hits)], run)
+    batch, _, estimate = judged
     assert isinstance(batch, ModelBatch)
     firsts = first_rows(batch)
-    domains = np.split(corrected(batch, "i_evalue", np.exp(estimate.log_evalue)), firsts[1:])
+    domains = np.split(corrected(batch, "i_evalue", judged.revision()), firsts[1:])
     return HitEvalues(estimate.log_evalue[firsts], tuple(own[~np.isnan(own)] for own in domains))
 
 
@@ -135,10 +137,8 @@ def _top_hits_batch(hits: Any) -> ModelBatch:
     else:
         name, size = "hmmscan" if hits.mode == "scan" else "hmmsearch", hits.Z
     mean_length = hits.searched_residues / hits.searched_sequences if hits.searched_sequences else math.nan
-    search = search_of(PROGRAMS[name], size, mean_length / (strands if hits.long_targets else 1), None)
-    return _model_batch(
-        search, hits.query.name, list(map(_hit, hits)), rules=Rules(strands=strands), size=size
-    )
+    settings = settings_of(PROGRAMS[name], size, mean_length / (strands if hits.long_targets else 1), None)
+    return _model_batch(settings, hits.query.name, list(map(_hit, hits)), rules=Rules(strands=strands))
 
 
 def _hit(hit: Any) -> _ModelHit:
@@ -146,11 +146,11 @@ def _hit(hit: Any) -> _ModelHit:
     return _ModelHit(hit.name, hit.score, hit.evalue, hit.included, domains)
 
 
-def revise_model_results(results: list[Any], program: Program, job: Job) -> None:
+def revise_model_results(results: list[Any], program: Program, run: Run) -> None:
     """SearchIO keeps neither the size of the search nor its thresholds, so HMMER's defaults are taken."""
     results = [result for result in results if result]
     batches = [_searchio_batch(result, program) for result in results]
-    for result, (batch, revision) in zip(results, revised(batches, job), strict=True):
+    for result, (batch, revision) in zip(results, revised(batches, run), strict=True):
         assert isinstance(batch, ModelBatch)
         _revise(result, batch, revision)
 
@@ -164,7 +164,7 @@ def _searchio_batch(result: Any, program: Program) -> ModelBatch:
     ]
     conditional = any(hasattr(hsp, "evalue_cond") for hsp in result.hsps)
     batch = _model_batch(
-        Search(program),
+        Settings(program),
         result.id,
         hits,
         rules=Rules.unstated(program),
@@ -181,11 +181,11 @@ def _domain(hsp: Any) -> _Domain:
 def _revise(result: Any, batch: ModelBatch, revision: Revision) -> None:
     of_hits, of_domains = (
         {"evalue": revision.evalue},
-        {"evalue": corrected(batch, "i_evalue", revision.evalue)},
+        {"evalue": corrected(batch, "i_evalue", revision)},
     )
     moved = np.zeros(len(batch), bool)
     if "domZ" in batch.more:
-        new = revised_domains(batch, revision.evalue, revision.hit_rank >= 0, revision.threshold)
+        new = revised_domains(batch, revision)
         of_domains["evalue_cond"], moved = new.c_evalue, new.moved
     for hit, first in zip(result, first_rows(batch).tolist(), strict=True):
         _update(hit, of_hits | ({"is_included": new.included} if moved[first] else {}), first)

@@ -12,11 +12,11 @@ import numpy as np
 
 from skerry.adapters.files.fasta import Record
 from skerry.adapters.files.reading import FilePath, NamedCopy
-from skerry.adapters.reports.blast.parameters import printed_statistics
-from skerry.adapters.reports.formats import read_report
-from skerry.adapters.reports.model import Batch, Revision
-from skerry.adapters.rewrite.engine import estimated, revise
-from skerry.adapters.rewrite.job import Job
+from skerry.adapters.reports.batch import Batch, Revision
+from skerry.adapters.rewrite.engine import judge
+from skerry.adapters.rewrite.run import Run, open_run
+from skerry.adapters.tools.blast.parameters import printed_statistics
+from skerry.adapters.tools.registry import read_report
 from skerry.matrices.errors import InputError
 
 _UNNAMED = "<unknown id>"  # Biopython's
@@ -36,26 +36,26 @@ def as_file(pieces: Iterable[bytes], shown_name: str) -> Iterator[FilePath]:
 
 
 @contextmanager
-def open_job(options: Mapping[str, Any]) -> Iterator[Job]:
-    """A `Job` whose `query`, `db` and `model` may be in memory."""
+def run_in_memory(options: Mapping[str, Any]) -> Iterator[Run]:
+    """A run whose `query`, `db` and `model` may be in memory."""
     with ExitStack() as stack:
         files = {
             name: stack.enter_context(as_file(write(options[name]), f"the given {name}"))
             for name, write in (("query", _fasta), ("db", _fasta), ("model", _hmm_text))
             if not isinstance(options.get(name), str | PathLike | None)
         }
-        yield stack.enter_context(Job(**{**options, **files}))
+        yield stack.enter_context(open_run({**options, **files}))
 
 
-def revised(batches: Iterable[Batch], job: Job) -> Iterator[tuple[Batch, Revision]]:
-    for batch, estimate in estimated(batches, job):
-        yield batch, revise(batch, estimate, job)
+def revised(batches: Iterable[Batch], run: Run) -> Iterator[tuple[Batch, Revision]]:
+    for judged in judge(batches, run):
+        yield judged.batch, judged.revision(run.options.evalue, keep_order=run.options.keep_order)
 
 
-def revised_report(text: bytes, shown_name: str, job: Job) -> Iterator[tuple[Batch, Revision]]:
+def revised_report(text: bytes, shown_name: str, run: Run) -> Iterator[tuple[Batch, Revision]]:
     """Objects that are written out as a report meet every check and allowance that its reader makes."""
     with as_file([text], shown_name) as path:
-        yield from revised(read_report(path, job.hints), job)
+        yield from revised(read_report(path, run.options.hints), run)
 
 
 def _hmm_text(models: Any) -> Iterator[bytes]:

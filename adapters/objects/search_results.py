@@ -14,11 +14,13 @@ from skerry.adapters.objects.running import (
     in_order,
     new_rows,
     new_statistics,
-    open_job,
     revised_report,
+    run_in_memory,
 )
-from skerry.adapters.reports.programs import Program, program_named
-from skerry.adapters.rewrite.job import Job
+from skerry.adapters.reports.settings import Program
+from skerry.adapters.rewrite.options import takes_options
+from skerry.adapters.rewrite.run import Run
+from skerry.adapters.tools.registry import program_named
 from skerry.matrices.errors import InputError
 
 _SHOWN_NAME = "the SearchIO results"
@@ -27,6 +29,7 @@ _UNNAMED = "<unknown program>"
 _RAW_SCORES = ("bitscore_raw", "sw_score", "opt_score")  # BLAST's, and FASTA's
 
 
+@takes_options
 def rewrite_searchio(results: Any, **options: Any) -> Any:
     """Return a copy of `Bio.SearchIO` results with true E-values, and their hits in the new order.
 
@@ -53,32 +56,32 @@ def rewrite_searchio(results: Any, **options: Any) -> Any:
     copies = deepcopy(given)
     if any(copies):
         program = _program_of(copies, options.get("program"))
-        with open_job({**options, "program": program and program.name}) as job:
+        with run_in_memory({**options, "program": program and program.name}) as run:
             if program and program.scores == "model":
-                revise_model_results(copies, program, job)
+                revise_model_results(copies, program, run)
             else:
-                _revise_pairwise(copies, job)
+                _revise_pairwise(copies, run)
     return copies[0] if single else copies
 
 
-def _revise_pairwise(results: list[Any], job: Job) -> None:
+def _revise_pairwise(results: list[Any], run: Run) -> None:
     results = [result for result in results if result or hasattr(result, "stat_lambda")]
     from_xml = all(hasattr(result, "stat_lambda") and hasattr(result, "blast_id") for result in results)
-    parts = list(revised_report(_as_xml(results) if from_xml else _as_table(results, job), _SHOWN_NAME, job))
+    parts = list(revised_report(_as_xml(results) if from_xml else _as_table(results, run), _SHOWN_NAME, run))
     rows = new_rows(parts)
     for result in results:
-        arrange_hits(result, [_revise_hit(hit, rows, job) for hit in result])
+        arrange_hits(result, [_revise_hit(hit, rows, run) for hit in result])
     if from_xml:
         for result, statistics in zip(results, new_statistics(parts), strict=True):
             for name, value in statistics.items():
                 setattr(result, "stat_" + name.replace("-", "_"), value)
 
 
-def _revise_hit(hit: Any, rows: Iterator[Row], job: Job) -> float:
+def _revise_hit(hit: Any, rows: Iterator[Row], run: Run) -> float:
     """Return its rank. A hit that FASTA only lists has no E-value in SearchIO, and goes last."""
     hsps = _judged_hsps(hit)
     if not hsps:
-        return math.inf if job.evalue is None else -1
+        return math.inf if run.options.evalue is None else -1
     own = list(islice(rows, len(hsps)))
     for hsp, row in zip(hsps, own, strict=True):
         hsp.evalue = row.evalue
@@ -113,10 +116,10 @@ def _as_xml(results: list[Any]) -> bytes:
     return text.getvalue().encode()
 
 
-def _as_table(results: list[Any], job: Job) -> bytes:
+def _as_table(results: list[Any], run: Run) -> bytes:
     """With a row of headings, and those columns that every HSP can fill."""
-    program = job.hints.program
-    if program and program.tool == "fasta" and not (job.matrix and job.gap_costs):
+    program = run.options.hints.program
+    if program and program.tool == "fasta" and not (run.options.matrix and run.options.gap_costs):
         raise InputError(
             "SearchIO does not keep the scores of a FASTA search",
             hint='give them, such as matrix="BL50", gap_costs=(10, 2); or rewrite the report itself',

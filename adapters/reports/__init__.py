@@ -1,1 +1,1 @@
-"""Search reports: each reader yields batches of columns, and can write new values into its text."""
+"""Reports of any tool: batches of columns, the editing of their bytes, and plain tables."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.reports.places import SPARE_BYTES, Floats, Ints, Places, Strings, Text, overlapping
+from skerry.adapters.reports.text import SPARE_BYTES, Floats, Ints, Ranges, Strings, Text, overlapping
 
 Bytes = NDArray[np.uint8]
 
@@ -23,28 +23,28 @@ class _Shift(NamedTuple):
 
 
 class Draft:
-    """A text being edited. Places are always those of the original.
+    """A text being edited. Ranges are always those of the original.
 
     Make all replacements first; then rearrange the inner blocks, and then the outer ones.
     """
 
     def __init__(self, text: Text) -> None:
         self._buffer = text.buffer
-        self._replacements: list[tuple[Places, Strings]] = []
+        self._replacements: list[tuple[Ranges, Strings]] = []
         self._shifts: list[_Shift] = []
 
-    def replace(self, places: Places, texts: Strings | list[bytes]) -> None:
+    def replace(self, places: Ranges, texts: Strings | list[bytes]) -> None:
         if len(places):
             self._replacements.append((places, np.ascontiguousarray(texts, "S")))
 
     def update(
-        self, places: Places, old: Floats | float, new: Floats, style: Callable[[Floats], Strings]
+        self, places: Ranges, old: Floats | float, new: Floats, style: Callable[[Floats], Strings]
     ) -> None:
         """Print the values that differ from the old ones; NaN leaves a place as it is."""
         changed = (new != old) & ~np.isnan(new)
         self.replace(places[changed], style(new[changed]))
 
-    def rearrange(self, blocks: Places, parent: Ints, rank: Ints, *, separated: bool = False) -> None:
+    def rearrange(self, blocks: Ranges, parent: Ints, rank: Ints, *, separated: bool = False) -> None:
         """Give each block the place `rank` among those of its parent; -1 drops it.
 
         Text between blocks stays where it is. If it only `separated` them, as commas and indentation
@@ -56,7 +56,7 @@ class Draft:
         order[(first + rank)[rank >= 0]] = slots[rank >= 0]
         self.permute(blocks, order, (slots > first) if separated else None)
 
-    def permute(self, blocks: Places, order: Ints, follows: NDArray[np.bool_] | None = None) -> None:
+    def permute(self, blocks: Ranges, order: Ints, follows: NDArray[np.bool_] | None = None) -> None:
         """Put block `order[i]` where block i is, or nothing for -1."""
         moved = np.flatnonzero(order != np.arange(order.size))
         if not moved.size:

@@ -1,13 +1,15 @@
 """Hand a report to its reader in stretches that end where a query does."""
 
 import re
+import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
 
-from skerry.adapters.reports.places import Text
-from skerry.adapters.reports.spool import split_at
+from skerry.adapters.reports.text import Text
 from skerry.matrices.errors import InputError
 
 BATCH_BYTES = 1 << 20
@@ -86,3 +88,32 @@ def split_before(text: Text, beginning: re.Pattern[bytes]) -> Iterator[Text]:
     """Cut a text wherever another report begins in it."""
     cuts = [match.start() for match in beginning.finditer(text.data, 1)]
     return split_at(text, cuts) if cuts else iter([text])
+
+
+def split_at(text: Text, cuts: list[int]) -> Iterator[Text]:
+    line = text.first_line
+    for start, end in pairwise([0, *filter(None, cuts), len(text.data)]):
+        yield Text(text.data[start:end], line)
+        line += text.data.count(b"\n", start, end)
+
+
+class Spool:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._waiting: list[tuple[int, int]] = []
+
+    def add(self, text: Text) -> None:
+        self._waiting.append((self._file.write(text.data), text.first_line))
+
+    def drain(self) -> Iterator[Text]:
+        self._file.seek(0)
+        for size, line in self._waiting:
+            yield Text(self._file.read(size), line)
+        self._file.seek(0)
+        self._waiting = []
+
+
+@contextmanager
+def open_spool() -> Iterator[Spool]:
+    with tempfile.TemporaryFile(prefix="skerry-") as file:
+        yield Spool(file)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.reports.places import Floats, Strings
+from skerry.adapters.reports.text import Floats, Strings
 
 _MANY = 1000
 """Fewer values are printed one by one."""

@@ -1,33 +1,28 @@
 """Tables in the manner of BLAST's formats 6, 7 and 10, which DIAMOND and MMseqs2 write too."""
 
+import logging
+import re
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skerry.adapters.reports.model import Batch, Hints, Search
-from skerry.adapters.reports.places import Text
-from skerry.adapters.reports.programs import Program
-from skerry.adapters.reports.source import Source
+from skerry.adapters.reports.batch import Batch
+from skerry.adapters.reports.settings import Hints, Settings
+from skerry.adapters.reports.source import Source, cut_short
 from skerry.adapters.reports.table_batch import Table, find_sections
 from skerry.adapters.reports.table_cells import Cells, Lines
-from skerry.adapters.reports.table_checks import (
-    check_last_row,
-    check_trailer,
-    program_behind,
-    warn_if_scattered,
-)
-from skerry.adapters.reports.table_layout import COLUMNS_HINT, Layout, is_banner
+from skerry.adapters.reports.table_layout import COLUMNS_HINT, TableShape, is_banner
+from skerry.adapters.reports.text import Text
 from skerry.matrices.errors import InputError
 
 
 @dataclass
 class TableReader:
     hints: Hints
-    layout: Layout
-    programs: dict[Program, Program] = field(default_factory=dict)
-    """Each program that was named, with what its rows showed about translation."""
+    layout: TableShape
+    rows_seen: bool = False
 
     def last_break(self, held: bytes) -> int:
         at = held.rfind(b"\n# Query:") if b"#" in held else -1
@@ -91,7 +86,7 @@ class TableReader:
             comment = lines.all.raw(line)
             banner = line if is_banner(comment) or line > previous + 1 else banner
             previous = line
-            layout = self.layout.after_comment(comment)
+            layout = self.layout.after_comment(comment, self.hints)
             if layout != self.layout and line > first_row and comment.startswith(b"#"):
                 return int(lines.all.starts[banner])
             self.layout = layout
@@ -113,13 +108,11 @@ class TableReader:
         if len(rows) and "evalue" not in self.layout.columns:
             raise InputError("the table has no column of E-values", hint=f"if it has, {COLUMNS_HINT}")
         if not len(rows) and not sections:
-            return Batch.of_text(Search(self.layout.program), original)
+            return Batch.of_text(Settings(self.layout.program), original)
         cells = Cells(rows, self.layout if self.layout.delimiter else replace(self.layout, delimiter=b"\t"))
         program = self.layout.program
-        first_rows = len(rows) > 0 and program not in self.programs
-        if first_rows:
-            self.programs[program] = program_behind(program, cells)
-        batch = Table(cells, sections, self.programs.get(program, program), original).batch()
+        first_rows, self.rows_seen = len(rows) > 0 and not self.rows_seen, self.rows_seen or len(rows) > 0
+        batch = Table(cells, sections, program, original).batch()
         if len(rows) and rows.ends[-1] > len(original):
             check_last_row(cells)
         if first_rows and not sections and not program.iterated and "qseqid" in cells:
@@ -128,8 +121,61 @@ class TableReader:
 
 
 def read(source: Source, hints: Hints) -> Iterator[Batch]:
-    reader = TableReader(hints, Layout.from_hints(hints))
+    reader = TableReader(hints, TableShape.from_hints(hints))
     head, text = source.held[:100], Text(b"")
     for text in source.stretches(reader.last_break):
         yield from reader.batches(text)
     check_trailer(head, text)
+
+
+log = logging.getLogger(__name__)
+
+_SAMPLE_ROWS = 1000
+_LAST_COUNT = re.compile(rb"# (\d{1,18}) hits found[^\n]*\n?([^#]*)\Z")
+_BLAST_PLUS_BANNER = re.compile(rb"# [A-Z-]*BLAST[A-Z]* [\d.]+\+\r?\n")
+
+
+def warn_if_scattered(batch: Batch) -> None:
+    seen = set()
+    for query in range(min(len(batch.queries), _SAMPLE_ROWS)):
+        if (name := batch.queries[query]) in seen:
+            log.warning(
+                f"the rows of {name.id} are not together, so they are ranked, and HSPs are taken for one "
+                "hit, only where they are neighbours; `skerry merge` gathers each query's rows"
+            )
+            return
+        seen.add(name)
+
+
+def check_last_row(cells: Cells) -> None:
+    """A row without a line end may be whole, as editors leave it, or may stop inside its last number."""
+    name, last = cells.last_column, cells.rows[-1:]
+    if name not in ("evalue", "bitscore", "score", "qlen", "slen"):
+        return
+
+    def value(column: str) -> float:
+        return float(cells.numbers(column, -np.inf)[-1])
+
+    side, cell = name[0], cells[name].raw(len(cells.rows) - 1)
+    # No search space is so small that a hit of few bits gets a tiny E-value.
+    too_few_bits = value("bitscore") < 99 and value("evalue") * 2 ** value("bitscore") < 1e-6
+    if (
+        cell.endswith(b".")
+        or (name == "bitscore" and cell.isdigit() and (too_few_bits or len(cell) == 1))
+        or (name.endswith("len") and value(name) < max(value(f"{side}start"), value(f"{side}end")))
+    ):
+        raise cut_short(Text(last.text.data[:-1], last.text.first_line))
+    log.warning(f"the last row has no line end; if the file was cut short, its {name} may be too")
+
+
+def check_trailer(head: bytes, last: Text) -> None:
+    """A table with comments counts each query's rows, and BLAST+ ends it with a count of the queries."""
+    counted = _LAST_COUNT.match(last.data, max(last.data.rfind(b"\n# ") + 1, 0))
+    if counted and len(counted[2].splitlines()) < int(counted[1]):
+        raise cut_short(last)
+    ending = last.data.rstrip()[-200:].rpartition(b"\n")[2]
+    if not _BLAST_PLUS_BANNER.match(head) or ending.startswith(b"# BLAST processed"):
+        return
+    if not last.data.endswith(b"\n") or (ending.startswith(b"#") and not counted):
+        raise cut_short(last)
+    log.warning("the table does not end in `# BLAST processed`, so its last queries may be missing")

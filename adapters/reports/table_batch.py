@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.adapters.files.reading import decode
+from skerry.adapters.reports.batch import Alignments, Batch, Name, Names, Outline, Revision, rounds_of
 from skerry.adapters.reports.editing import Draft, first_of_group, rank_within
-from skerry.adapters.reports.model import Alignments, Batch, Name, Names, Outline, Revision, Search, rounds_of
-from skerry.adapters.reports.places import Floats, Ints, Places, Strings
-from skerry.adapters.reports.programs import Program
+from skerry.adapters.reports.settings import Program, Settings
 from skerry.adapters.reports.styles import NumberStyle
 from skerry.adapters.reports.table_cells import Cells, Lines
 from skerry.adapters.reports.table_layout import is_banner
+from skerry.adapters.reports.text import Floats, Ints, Ranges, Strings
 
 _COUNT = re.compile(rb'"?# (\d{1,18}) hits found')
 _QUERY = re.compile(rb'"?# Query: *([^\t\r\n]*)')
@@ -74,7 +74,7 @@ class Table:
         lengths = np.full(len(queries), np.nan)
         lengths[query[heads]] = query_lengths[heads]
         return Batch(
-            search=Search(self._program),
+            settings=Settings(self._program),
             text=self._original,
             queries=queries,
             query_lengths=lengths,
@@ -88,7 +88,7 @@ class Table:
             alignments=cache(partial(_alignments, cells)),
             write=self._write,
             rounds=rounds_of(queries) if self._program.iterated else None,
-            evalue_style=self._program.table_styles[0],
+            cells=partial(_first_cells, cells),
             outline=partial(self._outline, query, len(queries)),
         )
 
@@ -142,14 +142,14 @@ class Table:
 
     def _names(self, id_column: str, title_column: str, rows: Ints) -> Names:
         @cache
-        def columns() -> list[Places | None]:
+        def columns() -> list[Ranges | None]:
             return [self._cells[c][rows] if c in self._cells else None for c in (id_column, title_column)]
 
         return Names(rows.size, lambda at: Name(*("" if c is None else c.string(at) for c in columns())))
 
     def _write(self, batch: Batch, revision: Revision) -> bytes:
         draft = Draft(self._text)
-        evalue_style, bits_style = self._program.table_styles
+        evalue_style, bits_style = batch.settings.program.table_styles
         for places in self._cells.every("evalue"):
             draft.update(places, batch.evalue, revision.evalue, partial(self._print, evalue_style))
         for places in self._cells.every("bitscore"):
@@ -172,12 +172,12 @@ class Table:
         return np.strings.replace(texts, b".", b",") if texts.size and self._cells.decimal_comma else texts
 
     def _recount(self, draft: Draft, counts: Ints) -> None:
-        places = self._text.places([section.count for section in self._sections])
+        places = self._text.ranges([section.count for section in self._sections])
         stated = places.lengths > 0
         old = places[stated].numbers("count")
         draft.update(places[stated], old, counts[stated].astype(float), NumberStyle.of(b"%d"))
         # BLAST leaves out the names of the columns where there is no row, and parsers rely on that.
-        fields = self._text.places([section.fields for section in self._sections])[stated]
+        fields = self._text.ranges([section.fields for section in self._sections])[stated]
         emptied = fields[(counts[stated] == 0) & (old > 0) & (fields.lengths > 0)]
         draft.replace(emptied, [b""] * len(emptied))
 
@@ -188,7 +188,7 @@ class Table:
         if self._sections:
             whole[:, 0] = [section.start for section in self._sections]
         return Outline(
-            self._text.places(whole), self._text.places(hits), self._cells.kind, bool(self._sections)
+            self._text.ranges(whole), self._text.ranges(hits), self._cells.kind, bool(self._sections)
         )
 
 
@@ -200,4 +200,13 @@ def _alignments(cells: Cells) -> Alignments:
     if "qseq" in cells and "sseq" in cells:
         letters = [[side.string(row) for row in range(len(side))] for side in (cells["qseq"], cells["sseq"])]
     columns = cells.numbers("length") if "length" in cells else None
-    return Alignments(query_start, query_end, target_start, target_end, letters[0], letters[1], columns)
+    identities = cells.numbers("nident") if "nident" in cells else None
+    if identities is None and columns is not None and "pident" in cells:
+        shares = cells.numbers("pident")  # MMseqs2 has fractions
+        identities = np.rint(shares * columns / (100 if shares.max(initial=0) > 1 else 1))
+    ends = query_start, query_end, target_start, target_end
+    return Alignments(*ends, letters[0], letters[1], columns, identities, cells.numbers("gapopen"))
+
+
+def _first_cells(cells: Cells, name: str) -> list[str]:
+    return [cells[name].string(row) for row in range(min(len(cells.rows), 50))] if name in cells else []

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.reports.places import Floats, Ints, Places, Text
-from skerry.adapters.reports.table_layout import COLUMNS_HINT, Layout
+from skerry.adapters.reports.table_layout import COLUMNS_HINT, TableShape
+from skerry.adapters.reports.text import Floats, Ints, Ranges, Text
 
 _NO_ROW = re.compile(rb'"?#|Search has CONVERGED|sep=.\s*\Z|[\s,;"]*\Z')
 _MAY_BE_NO_ROW = np.isin(np.arange(256), list(b'#" \t\r\n,;'))
@@ -20,7 +20,7 @@ class Lines:
     def __init__(self, text: Text) -> None:
         self.text = text
         ends = text.find(b"\n") + 1
-        self.all = Places(text, np.append(0, ends[:-1]), ends)
+        self.all = Ranges(text, np.append(0, ends[:-1]), ends)
         self._first_words = text.words(self.all.starts, self.all.lengths)
         doubtful = _MAY_BE_NO_ROW[text.buffer[self.all.starts]] | self._begin_like(b"Search h")
         doubtful[0] = True  # where Excel may be told the separator
@@ -40,7 +40,7 @@ class Lines:
 class Cells:
     """The cells of some rows, by the name of their column."""
 
-    def __init__(self, rows: Places, layout: Layout) -> None:
+    def __init__(self, rows: Ranges, layout: TableShape) -> None:
         self.rows, self._columns, self._text = rows, layout.columns, rows.text
         self.kind = layout.columns, layout.delimiter
         self._marks = self._text.find(layout.delimiter)
@@ -70,10 +70,10 @@ class Cells:
     def __contains__(self, name: str) -> bool:
         return name in self._columns
 
-    def __getitem__(self, name: str) -> Places:
+    def __getitem__(self, name: str) -> Ranges:
         return self._column(self._columns.index(name))
 
-    def every(self, name: str) -> list[Places]:
+    def every(self, name: str) -> list[Ranges]:
         return [self._column(at) for at, column in enumerate(self._columns) if column == name]
 
     def numbers(self, name: str, least: float = 0.0) -> Floats:
@@ -89,14 +89,14 @@ class Cells:
         numeric = [self[name] for name in ("pident", "evalue", "bitscore") if name in self]
         return any(b"," in cells.raw(row) for cells in numeric for row in range(min(len(cells), 20)))
 
-    def _column(self, at: int) -> Places:
+    def _column(self, at: int) -> Ranges:
         starts = self._mark(at - 1) + 1 if at else self.rows.starts
         ends = self._mark(at) if at < len(self._columns) - 1 else self._line_ends
         if self._quoted:
             buffer = self._text.buffer
             quoted = (buffer[starts] == ord('"')) & (buffer[ends - 1] == ord('"')) & (ends - starts > 1)
             starts, ends = starts + quoted, ends - quoted
-        return Places(self._text, starts, ends)
+        return Ranges(self._text, starts, ends)
 
     def _mark(self, after: int) -> Ints:
         if after not in self._marks_after:
@@ -116,5 +116,5 @@ class Cells:
     def _in_quotes(self, delimiter: bytes) -> NDArray[np.bool_]:
         edge = b"[\r\n" + re.escape(delimiter) + b"]"
         cell = re.compile(rb'"(?:(?<=%s")|(?<=\A"))(?:[^"\n]|"")*+"(?=%s)' % (edge, edge))
-        quoted = self._text.places([match.span() for match in cell.finditer(self._text.data)])
+        quoted = self._text.ranges([match.span() for match in cell.finditer(self._text.data)])
         return quoted.owners(self._marks) >= 0

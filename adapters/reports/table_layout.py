@@ -5,8 +5,7 @@ import re
 from dataclasses import dataclass, replace
 
 from skerry.adapters.files.reading import decode
-from skerry.adapters.reports.model import Hints
-from skerry.adapters.reports.programs import PROGRAMS, UNKNOWN, Program, program_named
+from skerry.adapters.reports.settings import UNKNOWN, Hints, Program
 from skerry.matrices.errors import InputError
 
 STANDARD = (
@@ -24,7 +23,9 @@ _SPELLINGS = {
     "stitle": "salltitles theader subjecttitle subjecttitles",
     "qlen": "querylength querylen querysequencelength",
     "slen": "tlen subjectlength targetlength subjectsequencelength",
-    "pident": "identity percentageofidenticalmatches",
+    "pident": "fident identity percentageofidenticalmatches",
+    "nident": "identical",
+    "gapopen": "gapopens gapopenings",
     "mismatch": "mismatches numberofmismatches",
     "length": "alnlen alignmentlength",
     "qstart": "querystart startofalignmentinquery",
@@ -52,7 +53,7 @@ def is_banner(comment: bytes) -> bool:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableShape:
     """Empty values are not known yet. `header` is the row of column names, if there is one."""
 
     program: Program = UNKNOWN
@@ -61,7 +62,7 @@ class Layout:
     header: bytes = b""
 
     @classmethod
-    def from_hints(cls, hints: Hints) -> "Layout":
+    def from_hints(cls, hints: Hints) -> "TableShape":
         words = (hints.columns or "").replace(",", " ").split()
         if words[:1] in (["6"], ["7"], ["10"]):
             words = words[1:] or ["std"]
@@ -69,7 +70,7 @@ class Layout:
         columns = column_names([name for word in words for name in (STANDARD if word == "std" else [word])])
         return cls(hints.program or UNKNOWN, columns)
 
-    def after_comment(self, comment: bytes) -> "Layout":
+    def after_comment(self, comment: bytes, hints: Hints) -> "TableShape":
         """What a table says of itself outranks what the user says."""
         line = decode(comment).strip('"\r\n\t,; ')
         if line.startswith("# Fields:"):
@@ -77,18 +78,15 @@ class Layout:
             return self if columns == self.columns else replace(self, columns=columns)
         if banner := _BANNER.match(line):
             try:
-                program = program_named(banner[1])
+                program = hints.named(banner[1])
             except InputError:
                 return self
-            # BLAST calls every DNA search BLASTN, and DIAMOND gives only its own name.
-            if (program.name, self.program.name) in (("blastn", "megablast"), ("diamond", "diamond-blastx")):
-                return self
-            return replace(self, program=program)
+            return self if self.program.name in program.tasks else replace(self, program=program)
         if line.startswith("Search has CONVERGED") and self.program is UNKNOWN:
-            return replace(self, program=PROGRAMS["psiblast"])
+            return replace(self, program=hints.named("psiblast"))
         return self
 
-    def with_first_row(self, row: bytes, hints: Hints) -> "Layout":
+    def with_first_row(self, row: bytes, hints: Hints) -> "TableShape":
         """Settle the delimiter and the columns from the first line that is no comment."""
         delimiter = self._delimiter_of(row, hints.few_columns)
         cells = self._cells(row.rstrip(b"\r\n").removesuffix(delimiter), delimiter)
@@ -111,10 +109,7 @@ class Layout:
                     f"the table has {len(cells)} columns and does not name them", hint=COLUMNS_HINT
                 )
             columns = STANDARD + ("",) * (len(cells) - len(STANDARD))
-        program = self.program
-        if program is UNKNOWN and _has_mmseqs_numbers(dict(zip(columns, cells, strict=False))):
-            program = replace(UNKNOWN, tool="mmseqs")
-        return replace(self, program=program, columns=columns, delimiter=delimiter)
+        return replace(self, columns=columns, delimiter=delimiter)
 
     def _delimiter_of(self, row: bytes, few_columns: bool) -> bytes:
         if b"\t" in row:
@@ -140,7 +135,3 @@ class Layout:
 def _begins_as_standard(cells: list[str]) -> bool:
     patterns = [".*", ".*", _NUMBER, *[r"-?\d+"] * 7, _NUMBER, _NUMBER]
     return len(cells) >= len(patterns) and all(map(re.fullmatch, patterns, cells))
-
-
-def _has_mmseqs_numbers(row: dict[str, str]) -> bool:
-    return bool(re.fullmatch(r"\d\.\d{3}E[+-]\d+", row.get("evalue", "")))

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.adapters.files.reading import FilePath, name_of
-from skerry.adapters.reports.formats import read_report
-from skerry.adapters.reports.model import Batch, Name
-from skerry.adapters.rewrite.engine import blaming, estimated
-from skerry.adapters.rewrite.job import Job
-from skerry.adapters.rewrite.tools.blast_formula import ToolFormula
-from skerry.adapters.rewrite.tools.terms import tool_terms
+from skerry.adapters.reports.batch import Batch, Name
+from skerry.adapters.reports.model_batch import ModelBatch, capped_log_pvalues
+from skerry.adapters.rewrite.engine import blaming, judge
+from skerry.adapters.rewrite.identify.models import no_size
+from skerry.adapters.rewrite.identify.search import as_of
+from skerry.adapters.rewrite.methods.model import calibrated, normalised_log_evalues
+from skerry.adapters.rewrite.model_calibrations import held_calibrations_of
+from skerry.adapters.rewrite.options import takes_options
+from skerry.adapters.rewrite.run import Run, open_run
+from skerry.adapters.tools.registry import read_report
+from skerry.adapters.tools.tool import Search, Terms
 from skerry.matrices.errors import InputError
 
 
@@ -39,6 +44,7 @@ class Explanation:
     skerry: Working
 
 
+@takes_options
 def explain_hit(
     report: FilePath,
     query_id: str | None = None,
@@ -47,11 +53,13 @@ def explain_hit(
     hsp: int = 1,
     **options: Any,
 ) -> Explanation:
-    """Explain the first hit that has these names, or the first of all. The `options` are those of `Job`."""
-    with Job(explaining=True, **options) as job:
-        batch, row = _find(report, job, query_id, target_id, hsp)
+    """Explain the first hit that has these names, or the first of all."""
+    with open_run(options, explaining=True) as run:
+        whole, query, row = _find(report, run, query_id, target_id, hsp)
+        batch = whole.part(query, query + 1)
         with blaming(report):
-            ((_, estimate),) = estimated([batch], job)
+            ((_, search, estimate),) = judge([batch], run, identify_by=whole)
+        assert search
         score = (batch.score if estimate.score is None else estimate.score)[row]
         terms = _of_row({"score": score, **estimate.terms}, row)
         return Explanation(
@@ -60,14 +68,16 @@ def explain_hit(
             hsp=hsp,
             printed_evalue=None if np.isnan(batch.evalue[row]) else float(batch.evalue[row]),
             printed_bits=None if np.isnan(batch.bits[row]) else float(batch.bits[row]),
-            tool=_tool_working(batch, job, row),
+            tool=_tool_working(as_of(batch, search), search, run, row),
             skerry=Working(estimate.method, float(estimate.log_evalue[row]), terms),
         )
 
 
-def _find(report: FilePath, job: Job, query: str | None, target: str | None, hsp: int) -> tuple[Batch, int]:
+def _find(
+    report: FilePath, run: Run, query: str | None, target: str | None, hsp: int
+) -> tuple[Batch, int, int]:
     query_seen = False
-    for batch in read_report(report, job.hints):
+    for batch in read_report(report, run.options.hints):
         for at in (at for at, name in enumerate(batch.queries) if _answers_to(name, query)):
             query_seen = True
             for hit in np.flatnonzero(batch.hit_query == at).tolist():
@@ -77,7 +87,7 @@ def _find(report: FilePath, job: Job, query: str | None, target: str | None, hsp
                         raise InputError(
                             f"there is no HSP {hsp}: this hit has {rows.size}", place=name_of(report)
                         )
-                    return batch.part(at, at + 1), int(rows[hsp - 1] - np.searchsorted(batch.query, at))
+                    return batch, at, int(rows[hsp - 1] - np.searchsorted(batch.query, at))
     what = "hit" + f" of {query}" * bool(query) + f" against {target}" * bool(target)
     raise InputError(
         f"there is no {what if query_seen or not query else f'query {query}'}", place=name_of(report)
@@ -88,37 +98,69 @@ def _answers_to(name: Name, wanted: str | None) -> bool:
     return wanted is None or wanted in (name.id, name.label, *name.label.split("|"))
 
 
-def _tool_working(batch: Batch, job: Job, row: int) -> Working:
-    name = batch.search.program.name
-    if batch.search.program.tool in ("fasta", "hmmer", "pftools"):
-        return _other_tool_working(batch, job, row)
-    if batch.search.program.scores != "matrix":
-        return Working(name, None, {}, "the report does not give the parameters that the tool used")
+def _tool_working(batch: Batch, search: Search, run: Run, row: int) -> Working:
+    name = search.program.name
     try:
-        searched = job.old_database(batch) or job.database(batch, "residues")
-        formula = ToolFormula(batch, job, searched)
-    except InputError as error:
-        return Working(name, None, {}, f"{error.cause}; {error.hint}")
-    log_evalue = float(formula.log_evalues(searched)[row])
-    style, note = batch.evalue_style, ""
-    agrees = abs(log_evalue - batch.log_evalue[row]) < 1e-3
-    if not agrees and not (style and style.one(math.exp(log_evalue)) == style.one(batch.evalue[row])):
-        note = (
-            "this is not the printed value: composition adjustment, rounded scores, an old version, "
-            "-dbsize or an earlier rewrite can each do that"
+        by_models = isinstance(batch, ModelBatch)
+        log_evalue, terms, slack = (
+            _by_model(batch, search, run, row)
+            if isinstance(batch, ModelBatch)
+            else _by_formula(batch, search, run, row)
         )
-    return Working(name, log_evalue, _of_row(formula.terms(searched, row), 0), note)
-
-
-def _other_tool_working(batch: Batch, job: Job, row: int) -> Working:
-    name = batch.search.program.name
-    try:
-        log_evalues, terms, slack = tool_terms(batch, job)
     except InputError as error:
-        return Working(name, None, {}, f"{error.cause}; {error.hint}")
-    differs = (np.abs(log_evalues - batch.log_evalue) > slack)[row] and batch.evalue[row] > 0
-    note = "this is not the printed value: another size, another model or an earlier rewrite can each do that"
-    return Working(name, float(log_evalues[row]), _of_row(terms, row), note * bool(differs))
+        return Working(name, None, {}, "; ".join(filter(None, (error.cause, error.hint))))
+    differs = batch.evalue[row] > 0 and abs(log_evalue - batch.log_evalue[row]) > slack
+    if not differs or batch.style.one(math.exp(log_evalue)) == batch.style.one(batch.evalue[row]):
+        return Working(name, log_evalue, terms)
+    causes = (
+        "another size, another model"
+        if by_models
+        else "composition adjustment, rounded scores, an old version"
+    )
+    return Working(
+        name,
+        log_evalue,
+        terms,
+        f"this is not the printed value: {causes} or an earlier rewrite can each do that",
+    )
+
+
+def _by_formula(batch: Batch, search: Search, run: Run, row: int) -> tuple[float, dict[str, Any], float]:
+    """Its log E, its terms, and how far rounding may have moved it."""
+    if search.program.scores == "global":
+        raise InputError(
+            "global scores are judged by a normal distribution", hint="see the report's `Statistics:` line"
+        )
+    classic, part = run.options.length_correction == "classic", search.tool.size_parts(search)[0]
+    searched = (
+        search.searched if search.searched and getattr(search.searched, part) > 0 else search.size(part)
+    )
+    formula = run.tool_formula(batch, replace(search, searched=searched), classic=classic)
+    if formula is None:
+        raise InputError("the report does not give the lengths or the parameters that the tool used")
+    slack = 1e-3 + 2 * float(formula.rounding[row])
+    return float(formula.log_evalues(searched)[row]), _of_row(formula.terms(searched, row), 0), slack
+
+
+def _by_model(batch: ModelBatch, search: Search, run: Run, row: int) -> tuple[float, dict[str, Any], float]:
+    size = search.old_Z if search.old_Z > 0 else search.Z
+    terms: Terms = {"score": batch.score}
+    if not size > 0:
+        raise no_size(search.program)
+    if batch.kind == "prosite":
+        terms |= {"normalised": batch.more["normalised"], "db_residues": size}
+        log_evalues = normalised_log_evalues(batch.more["normalised"], size)
+    elif batch.kind == "hmmer2" and not search.program.scans:
+        log_pvalue, own = capped_log_pvalues(batch.printed, batch.score), batch.printed
+        terms |= ({"lambda": own.lambda_, "mu": own.mu} if own else {}) | {
+            "pvalue": np.exp(log_pvalue),
+            "Z": size,
+        }
+        log_evalues = log_pvalue + math.log(size)
+    else:
+        held = calibrated(batch, held_calibrations_of(batch, run), size)
+        log_evalues, terms = held.log_evalue, {**terms, **held.terms}
+    return float(log_evalues[row]), _of_row(terms, row), 0.1
 
 
 def _of_row(terms: Mapping[str, ArrayLike], row: int) -> dict[str, Any]:

@@ -12,8 +12,8 @@ import pytest
 from skerry.adapters import cache
 from skerry.adapters.cache import cache_entry, standard_calibration
 from skerry.adapters.files.calibration_files import load_calibrations, save_calibrations
-from skerry.adapters.reports.blast.parameters import ncbi_calibration
-from skerry.adapters.reports.programs import PROGRAMS
+from skerry.adapters.tools.blast.parameters import ncbi_calibration
+from skerry.adapters.tools.registry import PROGRAMS
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.islands import simulation
 from skerry.calibrate.stored import shipped_calibration

@@ -57,8 +57,11 @@ def test_any_other_names_what_it_lacks_and_can_be_put_on_a_new_size(entry, tmp_p
     if entry["n_hsps"] == "0":
         assert rewritten(data).stdout_bytes == data
         return
-    refusal = rewritten(data, *columns, status=1).stderr
-    assert re.search(r"^hint: .*--(db|query|program|model|method)", refusal, re.M)
+    if "db-len" in entry["note"] or "has raw score" in entry["note"]:  # all that it lacks is the size
+        assert "letters (inferred)" in rewritten(data, *columns).stderr
+    else:
+        refusal = rewritten(data, *columns, status=1).stderr
+        assert re.search(r"^hint: .*--(db|query|program|model|method)", refusal, re.M)
     old_size = ["--old-db-residues", 1e9, "--old-db-seqs", 1e6]
     if entry["program"] == "blastn":  # its search space depends on the query's length
         names = re.findall(rb"# Query: (\S+)", data)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from skerry.adapters.reports import styles
 from skerry.adapters.reports.editing import Draft, rank_within
-from skerry.adapters.reports.places import Text
+from skerry.adapters.reports.text import Text
 
 STYLES = {name: style for name, style in vars(styles).items() if isinstance(style, styles.NumberStyle)}
 
@@ -61,7 +61,7 @@ def test_replacing_and_moving_twin(rows):
     lines = [b"%d:" % at + b"x" * size for at, size in enumerate(sizes)]
     places, new = fields(lines), [b"y" * (7 * size % 90) + b"." for size in sizes]
     draft = Draft(places.text)
-    draft.replace(places.text.places([(start, start + 1) for start in places.starts]), new)
+    draft.replace(places.text.ranges([(start, start + 1) for start in places.starts]), new)
     draft.rearrange(places, group, rank_within(group, keys, kept))
     order = sorted(np.flatnonzero(kept), key=lambda at: (group[at], keys[at]))
     assert [line for line in draft.finish().split(b"|") if line] == [new[at] + lines[at][1:] for at in order]

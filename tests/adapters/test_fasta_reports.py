@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 from Bio import SearchIO
 from model_world import EXAMPLES, SAMPLES, assert_alike, records, rewritten, rows_of, write_fasta
+from rewriting import identified
 
 from skerry.adapters.files.calibration_files import save_calibrations
-from skerry.adapters.reports.formats import read_report
-from skerry.adapters.rewrite.job import Job
-from skerry.adapters.rewrite.search_scoring import same_scores
-from skerry.adapters.rewrite.tools.terms import tool_terms
+from skerry.adapters.tools.registry import read_report
+from skerry.adapters.tools.scores import same_scores
 from skerry.calibrate.calibration import Calibration
 from support import debian_file, run_skerry, run_tool
 
@@ -155,11 +154,11 @@ def test_real_searches_are_read_and_kept_whole(program, query, library, layout, 
 @pytest.mark.parametrize("fit", [1, 11])
 def test_fastas_parameters_give_its_e_values(program, query, library, fit, tmp_path):
     report = search(tmp_path, program, "-z", fit, "-E", "10 0", query=query, library=library)
-    for batch in read_report(report):
-        worked, rows = tool_terms(batch, Job()), batch.evalue > 1e-60
-        # The heuristic programs add an offset that is not on the line, and then the bits stand in for it.
-        assert program != "ssearch36" or not np.isnan(worked.terms["lambda"][rows]).any()
-        assert_alike(np.exp(worked.log_evalue[rows]), batch.evalue[rows], 0.1)
+    batch, found, formula = identified(report)
+    rows = batch.evalue > 1e-60
+    # The heuristic programs add an offset that is not on the line, and then the bits stand in for it.
+    assert program != "ssearch36" or not np.isnan(formula.terms(found.searched, rows.argmax())["lambda"])
+    assert_alike(np.exp(formula.log_evalues(found.searched)[rows]), batch.evalue[rows], 0.1)
 
 
 @pytest.mark.tools("ssearch36", "glsearch36")
@@ -190,13 +189,9 @@ def test_a_new_size_gives_what_fasta_does_with_it(layout, tmp_path):
 def test_a_tables_command_line_gives_the_scores_that_the_text_states(program, query, options, tmp_path):
     library = "gst.nlib" if program == "fasta36" else "prot_test.lib"
     scorings = [
-        Job().scoring(
-            next(
-                read_report(
-                    search(tmp_path, program, *options.split(), *layout, query=query, library=library)
-                )
-            )
-        )
+        identified(search(tmp_path, program, *options.split(), *layout, query=query, library=library))[
+            1
+        ].scoring
         for layout in ((), ("-m", "8C"))
     ]
     assert same_scores(*scorings)

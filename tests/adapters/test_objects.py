@@ -147,9 +147,9 @@ def test_searchio_tables(tmp_path, method):
     assert sorted(evalues(results)) == close(tabled(tmp_path))
 
 
-def test_a_bare_searchio_table_needs_its_program():
+def test_a_bare_searchio_table_needs_its_lengths():
     result = SearchIO.read(StringIO("q\tt\t30.0\t50\t35\t0\t1\t50\t1\t50\t0.01\t25.0\n"), "blast-tab")
-    with pytest.raises(InputError, match="--program"):
+    with pytest.raises(InputError, match="lengths of the queries"):
         rewrite_searchio(result, db_residues=1e6)
 
 

@@ -22,6 +22,7 @@ from rewriting import (
     bio_blast,
     changes,
     column,
+    identified,
     ncbi_file,
     printed_rows,
     rewritten,
@@ -31,12 +32,10 @@ from rewriting import (
 from small_world import COLUMNS, REPORTS
 
 from skerry.adapters.reports import source
-from skerry.adapters.reports.blast.parameters import ncbi_calibration
-from skerry.adapters.reports.formats import read_report
-from skerry.adapters.rewrite import by_formula
-from skerry.adapters.rewrite.choice import choose_method
-from skerry.adapters.rewrite.job import Job
+from skerry.adapters.rewrite.methods.choice import choose_method
 from skerry.adapters.rewrite.observers import Summary
+from skerry.adapters.rewrite.run import Run, open_run
+from skerry.adapters.tools.blast.parameters import ncbi_calibration
 from skerry.calibrate.search_space import Spans
 from support import run_skerry
 
@@ -176,13 +175,16 @@ def test_moved_hits_are_numbered_again_and_the_text_list_follows(upside_down):
 def test_a_cutoff_drops_hits(name, cutoff, left, tmp_path):
     done = rewritten(sample(name), *what_it_lacks(name), "--evalue", cutoff, "-o", tmp_path / "out", "--json")
     assert len(printed_rows(tmp_path / "out")) == left
-    assert json.loads(done.stdout) == {
-        "schema": 1,
-        "method": "formula",
-        "queries": 3,
-        "rows": 8,
-        "dropped": 8 - left,
-    }
+    assert (
+        json.loads(done.stdout).items()
+        >= {
+            "schema": 1,
+            "method": "formula",
+            "queries": 3,
+            "rows": 8,
+            "dropped": 8 - left,
+        }.items()
+    )
 
 
 @pytest.mark.parametrize("name", ["blastp.xml", "blastp.txt", "adjusted.xml"])
@@ -215,13 +217,13 @@ def test_a_smaller_database_brings_a_warning():
     ],
 )
 def test_auto_takes_the_best_method_that_the_inputs_allow(name, given, method):
-    job = Job(**dict.fromkeys(given.split(), "sequences.fa"))
-    assert choose_method(next(read_report(REPORTS / name)), job) == method
+    with open_run(dict.fromkeys(given.split(), "sequences.fa")) as run:
+        assert choose_method(*identified(REPORTS / name)[:2], run) == method
 
 
 def test_auto_names_its_method_in_one_line_and_is_the_formula_on_plain_scores():
     done = rewritten(sample("blastp.xml"))
-    assert re.fullmatch(r"skerry: method formula: .*\n", done.stderr)
+    assert re.fullmatch(r"skerry: blastp, .*\nskerry: method formula: .*\n", done.stderr)
     assert done.stdout == rewritten(sample("blastp.xml"), *FORMULA).stdout
     assert rewritten(sample("blastp.xml"), "--quiet").stderr == ""
 
@@ -229,7 +231,7 @@ def test_auto_names_its_method_in_one_line_and_is_the_formula_on_plain_scores():
 @pytest.mark.parametrize("name", ["adjusted.xml", "adjusted.tsv", "tblastn.txt", "psiblast.txt"])
 def test_auto_makes_no_adjusted_evalue_smaller(name, monkeypatch):
     bold = replace(ncbi_calibration("BLOSUM62", (11, 1)), K=0.01)
-    monkeypatch.setattr(by_formula, "standard_calibration", lambda *_, **__: bold)
+    monkeypatch.setattr(Run, "standard", lambda *_, **__: bold)
     auto, formula = (changes(sample(name), *what_it_lacks(name), *method) for method in ((), FORMULA))
     old = column(auto, "old_evalue")
     assert (column(formula, "new_evalue") < old).any()
@@ -255,17 +257,17 @@ def test_all_frames_counts_both_strands():
     ("name", "options", "advice"),
     [
         ("blastp.tsv", (), "--columns"),
-        ("blastp.tsv", ("--columns", COLUMNS), "--program"),
-        ("blastp.tsv", TABLE, "--db-residues"),
+        ("blastp.tsv", ("--columns", "std score - -"), "column qlen; and --db, or search again"),
+        ("blastp.tsv", ("--columns", "std score - -", "--program", "blastp"), "--db-residues"),
         ("blastp.tsv", (*TABLE, "--db-residues", 1e6, "--length-correction", "classic"), "--db-seqs"),
-        ("blastp.tsv", (*TABLE, *SIZE, "--matrix", "PAM30"), "cannot come from PAM30"),
+        ("blastp.tsv", (*TABLE, *SIZE, "--matrix", "PAM30"), "come from BLOSUM62 11/1, not"),
         ("blastp.tsv", ("--columns", COLUMNS, "--program", "blastx", *SIZE), "nothing was translated"),
         ("blastp.tsv", ("--columns", COLUMNS, "--program", "blat"), "no program called"),
         ("blastp.tsv", ("--columns", COLUMNS, "--program", "ggsearch"), "local alignment"),
         (
             "blastp.tsv",
-            ("--columns", "std score qlen slen", *SIZE, "--match", 5, "--mismatch", -1, "--ungapped"),
-            "expected score",
+            ("--columns", COLUMNS, *SIZE, "--match", 5, "--mismatch", -1, "--ungapped"),
+            "has gaps",
         ),
         ("blastp.xml", ("--matrix", "PAM30"), "the search used BLOSUM62"),
         ("blastp.xml", ("--gap-open", 9, "--gap-extend", 2), "gap costs of 11 and 1"),

@@ -5,7 +5,7 @@ from Bio.Seq import reverse_complement
 from rewriting import ONE_SEARCH, TABLE, alignments_by_bio_blast, changes, column, rewritten, sample
 from small_world import COLUMNS, REPORTS, World
 
-from skerry.adapters.rewrite.pair import plan
+from skerry.adapters.rewrite.methods import pair_plan as plan
 from skerry.calibrate.kernels.smith_waterman import best_scores
 from skerry.calibrate.nulls import random_letters
 from skerry.matrices import PROTEIN, Background, ScoringSystem
@@ -90,7 +90,8 @@ def test_a_table_without_coordinates_is_aligned_again():
 
 
 @pytest.mark.parametrize(
-    ("damage", "cause"), [("drop", "there is no sequence"), ("reverse", "do not give the report's scores")]
+    ("damage", "cause"),
+    [("drop", "there is no sequence"), ("reverse", "other sequences than --query and --db")],
 )
 def test_the_wrong_database_is_refused(tmp_path, damage, cause):
     records = list(SeqIO.parse(EXAMPLES / "proteins.fa", "fasta"))

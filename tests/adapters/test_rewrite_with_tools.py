@@ -6,14 +6,12 @@ import shutil
 
 import numpy as np
 import pytest
-from rewriting import bio_blast, changes, column, printed_rows, rewritten
+from rewriting import bio_blast, changes, column, identified, printed_rows, rewritten
 from small_world import COLUMNS, PLAIN, World
 
 from skerry.adapters.files.calibration_files import save_calibrations
-from skerry.adapters.reports.blast.parameters import ncbi_calibration
-from skerry.adapters.reports.formats import read_report
-from skerry.adapters.rewrite.job import Job
-from skerry.adapters.rewrite.tools.blast_formula import ToolFormula
+from skerry.adapters.tools.blast.parameters import ncbi_calibration
+from skerry.adapters.tools.registry import read_report
 from skerry.calibrate.calibration import Calibration
 from support import run_skerry
 
@@ -50,13 +48,10 @@ def world(tmp_path_factory):
 
 def misfits(report, **options):
     """For each row, the log of the printed E-value over the one from the tool's own parameters."""
-    found = []
-    with Job(**options) as job:
-        for batch in filter(len, read_report(report, job.hints)):
-            size = job.database(batch)
-            found += [(batch.log_evalue - ToolFormula(batch, job, size).log_evalues(size))[batch.evalue > 0]]
-    assert sum(map(len, found)) >= 8
-    return np.abs(np.concatenate(found))
+    batch, search, formula = identified(report, **options)
+    found = (batch.log_evalue - formula.log_evalues(search.database))[batch.evalue > 0]
+    assert found.size >= 8
+    return np.abs(found)
 
 
 @pytest.mark.parametrize("search", EXACT, ids=words)
@@ -85,7 +80,8 @@ def test_tblastx_hides_the_parameters_of_five_frames(world):
 
 def test_a_subject_file_is_the_database(world):
     report = world.blast("blastp", 5, *PLAIN, "-subject", "protein.fa")
-    assert "--db" in rewritten(report.read_bytes(), status=1).stderr
+    whole = identified(report, db=world / "protein.fa")[1].database
+    assert identified(report)[1].database.residues == pytest.approx(whole.residues, rel=1e-3)
     assert misfits(report, db=world / "protein.fa").max() < 1e-5
 
 
@@ -153,7 +149,7 @@ def test_a_rewritten_megablast_table_can_be_rewritten_again(world):
 @pytest.mark.parametrize("search", [("blastp", *PLAIN), ("blastn", *BLASTN), ("tblastn", *PLAIN)], ids=words)
 def test_a_new_size_gives_what_dbsize_does(world, search, tmp_path):
     small, large = (world.blast(search[0], 5, *search[1:], *size) for size in ((), ("-dbsize", 9_000_000)))
-    sequences = next(read_report(small)).search.database.sequences
+    sequences = next(read_report(small)).settings.database.sequences
     size = ("--db-residues", 9_000_000, "--db-seqs", sequences)
     run_skerry("rewrite", small, "--method", "tool", *size, "-o", tmp_path / "new")
     ours = {row[:3]: row[3] for row in printed_rows(tmp_path / "new")}
@@ -218,7 +214,7 @@ def test_twelve_columns_merge_given_only_the_whole_database(world, options, tole
 
 def test_parts_searched_with_the_size_of_the_whole_are_not_scaled_twice(world, tmp_path):
     whole = world.blast("blastp", 5, *PLAIN)
-    residues = int(next(read_report(whole)).search.database.residues)
+    residues = int(next(read_report(whole)).settings.database.residues)
     parts = [world.blast("blastp", 5, *PLAIN, "-dbsize", residues, part=part) for part in (1, 2, 3)]
     run_skerry("merge", *parts, "-o", tmp_path / "merged")
     assert_same_search(tmp_path / "merged", whole, 2e-5)

@@ -67,7 +67,7 @@ def test_a_calibration_gives_a_bare_table_its_scores(tmp_path):
         )
 
     assert rewrite_as("BLOSUM62", 11, 1, status=0).stdout_bytes == sample("blastp.tsv")
-    assert "as in the calibration" in rewrite_as("BLOSUM62", 11, 1, status=0).stderr
+    assert "the search used BLOSUM62 11/1" in rewrite_as("BLOSUM62", 10, 1, status=1).stderr
 
 
 def test_an_old_and_a_new_size_are_enough_for_a_fasta_table():
@@ -85,7 +85,6 @@ def test_an_old_and_a_new_size_are_enough_for_twelve_columns():
 
 
 @pytest.mark.parametrize("name", ["blastp.tsv", "adjusted.tsv"])
-@pytest.mark.parametrize(("matrix", "warned"), [("BLOSUM62", False), ("BLOSUM45", True)])
-def test_pair_warns_of_scores_that_were_not_the_searchs(name, matrix, warned):
-    done = rewritten(sample(name), *SEARCHED, "--columns", COLUMNS, "--matrix", matrix)
-    assert ("bits do not come from that" in done.stderr) == warned
+def test_pair_refuses_scores_that_were_not_the_searchs(name):
+    done = rewritten(sample(name), *SEARCHED, "--columns", COLUMNS, "--matrix", "BLOSUM45", status=1)
+    assert "come from BLOSUM62 11/1" in done.stderr

@@ -15,7 +15,7 @@ from model_world import SAMPLES, assert_alike, rewritten
 from skerry.adapters.cli.main import skerry
 from skerry.adapters.files.calibration_files import save_calibrations
 from skerry.adapters.reports import source
-from skerry.adapters.reports.formats import read_report
+from skerry.adapters.tools.registry import read_report
 from skerry.calibrate.calibration import Calibration, ModelCalibration
 from support import CORPUS, needs_corpus, run_skerry
 

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.adapters.files.reading import FilePath, decode, name_of, open_input, rereadable
-from skerry.adapters.reports.formats import read_report
-from skerry.adapters.reports.hmmer.table_layout import layout_of
-from skerry.adapters.reports.model import Batch, Hints
-from skerry.adapters.reports.programs import UNKNOWN
-from skerry.adapters.reports.table_layout import STANDARD, Layout, column_names
+from skerry.adapters.reports.batch import Batch
+from skerry.adapters.reports.settings import UNKNOWN, Hints
+from skerry.adapters.reports.table_layout import STANDARD, TableShape, column_names
+from skerry.adapters.tools.hmmer.table import kind_of
+from skerry.adapters.tools.registry import read_report
 from skerry.matrices.errors import InputError
 
 _HEAD_BYTES = 1 << 16
@@ -109,7 +109,7 @@ class PairCollector:
 def read_pairs(path: FilePath, columns: str | None = None) -> Pairs:
     """A table that does not name its `columns` may have up to three, or begin with BLAST's twelve."""
     hints = Hints(columns=columns, more_columns=True)
-    named = Layout.from_hints(hints).columns
+    named = TableShape.from_hints(hints).columns
     with rereadable(path) as copy:
         try:
             if _is_plain(copy, named):
@@ -134,12 +134,14 @@ def _pairs_of(batches: Iterable[Batch]) -> Pairs:
     for batch in batches:
         if not len(batch.queries):
             continue
-        searches.add(batch.search)
+        searches.add(batch.settings)
         lists_every_query = lists_every_query or _lists_every_query(batch)
         listed += len(batch.queries) if batch.rounds is None else int((batch.rounds == 1).sum())
         _collect(batch, collector)
     programs = {search.program.name for search in searches} - {UNKNOWN.name}
-    sizes = {search.database.sequences for search in searches if search.database}
+    sizes = {
+        search.database.sequences for search in searches if search.database and search.database.sequences > 0
+    }
     pairs = collector.pairs()
     return replace(
         pairs,
@@ -153,7 +155,7 @@ def _pairs_of(batches: Iterable[Batch]) -> Pairs:
 
 def _lists_every_query(batch: Batch) -> bool:
     """A table does so only in comments. Those of FASTA are what names its program."""
-    tool = batch.search.program.tool
+    tool = batch.settings.program.tool
     if batch.outline is None or tool == "fasta":
         return tool != "pftools"
     return batch.outline().lists_all
@@ -213,7 +215,7 @@ def is_plain_table(head: bytes) -> bool:
         return False
     _, first = next(split_rows([head]), (0, []))
     # A comma or semicolon in the description at the end of HMMER's row would pass for a separator.
-    if first and layout_of(first[0].encode(errors="replace")):
+    if first and kind_of(first[0].encode(errors="replace")):
         return False
     if _are_headings(first):
         return True

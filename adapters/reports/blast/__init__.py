@@ -1,1 +1,0 @@
-"""The reports of NCBI BLAST, and the statistics behind them."""

@@ -1,1 +1,0 @@
-"""The reports of searches with models: HMMER3, HMMER2 and pftools."""

@@ -1,0 +1,140 @@
+"""Find and read many fields of a text at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from skerry.adapters.files.reading import decode
+from skerry.matrices.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Strings = NDArray[np.bytes_]
+
+SPARE_BYTES = 64
+"""A text's buffer runs on this far, so that any field can be read in whole words."""
+
+_LARGEST = 1e50
+"""No report holds such a number, and products of smaller ones cannot overflow."""
+_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
+_EACH_BYTE = 0x0101010101010101
+
+
+def overlapping(buffer: NDArray[np.uint8], dtype: str) -> NDArray[Any]:
+    """View a buffer as words, of which one begins at every byte."""
+    count = buffer.size - np.dtype(dtype).itemsize + 1
+    return np.ndarray((count,), dtype, buffer, strides=(1,))
+
+
+@dataclass(frozen=True, eq=False)
+class Text:
+    """A stretch of a report, and the number of its first line."""
+
+    data: bytes
+    first_line: int = 1
+
+    @cached_property
+    def buffer(self) -> NDArray[np.uint8]:
+        return np.frombuffer(self.data + bytes(SPARE_BYTES), np.uint8)
+
+    def find(self, byte: bytes) -> Ints:
+        return np.flatnonzero(self.buffer == ord(byte))
+
+    def words(self, starts: Ints, lengths: Ints) -> NDArray[np.uint64]:
+        """Up to eight bytes from each start, as a little-endian number."""
+        return overlapping(self.buffer, "<u8")[starts] & _FIRST_BYTES.take(lengths, mode="clip")
+
+    def ranges(self, spans: ArrayLike) -> "Ranges":
+        """From pairs of a start and an end, as `re.Match.span` gives them."""
+        return Ranges(self, *np.array(spans, np.intp).reshape(-1, 2).T)
+
+    def error(self, offset: int | np.integer, cause: str, hint: str | None = None) -> InputError:
+        line = self.first_line + self.data.count(b"\n", 0, offset)
+        return InputError(cause, place=f"line {line}", hint=hint)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Stretches of a text; ends are exclusive."""
+
+    text: Text
+    starts: Ints
+    ends: Ints
+
+    def __len__(self) -> int:
+        return self.starts.size
+
+    def __getitem__(self, chosen: Any) -> "Ranges":
+        return Ranges(self.text, self.starts[chosen], self.ends[chosen])
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return self.ends - self.starts
+
+    def raw(self, index: int | np.integer) -> bytes:
+        return self.text.data[self.starts[index] : self.ends[index]]
+
+    def string(self, index: int | np.integer) -> str:
+        return decode(self.raw(index))
+
+    def owners(self, offsets: Ints) -> Ints:
+        """The number of the place that each offset lies in, or -1."""
+        index = np.searchsorted(self.starts, offsets, "right") - 1
+        return np.where(offsets < np.append(self.ends, 0)[index], index, -1)
+
+    def differs_from_previous(self) -> NDArray[np.bool_]:
+        differs = np.ones(len(self), bool)
+        words = self.text.words(self.starts, self.lengths)
+        differs[1:] = (words[1:] != words[:-1]) | (self.lengths[1:] != self.lengths[:-1])
+        done = 8
+        while (unsure := np.flatnonzero(~differs & (self.lengths > done))).size:
+            rest = self.lengths[unsure] - done
+            here, before = (self.text.words(self.starts[at] + done, rest) for at in (unsure, unsure - 1))
+            differs[unsure] = here != before
+            done += 8
+        return differs
+
+    def numbers(self, what: str, *, least: float = 0.0, hint: str | None = None) -> Floats:
+        """Read a finite number from every place, or say which holds none. A comma may be the point."""
+        short = (self.lengths > 0) & (self.lengths <= 8)
+        words = self.text.words(self.starts, self.lengths)
+        values = _whole_numbers(words, self.lengths) if short.all() else None
+        if values is None:
+            values = np.empty(len(self))
+            distinct, which = np.unique(words[short], return_inverse=True)
+            values[short] = _floats(distinct.view("S8").tolist())[which]
+            rest = zip(self.starts[~short].tolist(), self.ends[~short].tolist(), strict=True)
+            values[~short] = _floats([self.text.data[start:end] for start, end in rest])
+        valid = (values < _LARGEST) & (values >= max(least, -_LARGEST))
+        if not valid.all():
+            bad = valid.argmin()
+            raise self.text.error(self.starts[bad], f"{self.string(bad)[:40]!r} is not a valid {what}", hint)
+        return values
+
+
+def _whole_numbers(words: NDArray[np.uint64], lengths: Ints) -> Floats | None:
+    """Convert all the digits of each word together, if there is nothing but digits."""
+    digits = (words ^ np.uint64(0x30 * _EACH_BYTE)) << (64 - 8 * lengths).astype(np.uint64)
+    if (digits.view(np.uint8) > 9).any():
+        return None
+    pairs = (digits * 10 + (digits >> 8)) & 0x00FF00FF00FF00FF
+    fours = (pairs * 100 + (pairs >> 16)) & 0x0000FFFF0000FFFF
+    return ((fours * 10000 + (fours >> 32)) & 0xFFFFFFFF).astype(float)
+
+
+def _floats(fields: list[bytes]) -> Floats:
+    try:
+        return np.fromiter(map(float, fields), float, len(fields))
+    except ValueError:
+        return np.array([_odd_float(field) for field in fields])
+
+
+def _odd_float(field: bytes) -> float:
+    field = field.strip().replace(b",", b".")
+    try:
+        return float(b"1" + field if field.startswith(b"e-") else field)  # old BLAST prints e-104
+    except ValueError:
+        return np.nan

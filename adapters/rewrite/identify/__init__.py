@@ -1,0 +1,1 @@
+"""Work out which search a report is of, and show that its numbers follow from that."""

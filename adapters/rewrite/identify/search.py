@@ -1,0 +1,299 @@
+"""Identify a search: before skerry changes a number, it shows that it can get the old one."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skerry.adapters.messages import note, warn
+from skerry.adapters.reports.batch import Batch
+from skerry.adapters.reports.model_batch import ModelBatch
+from skerry.adapters.reports.settings import UNKNOWN
+from skerry.adapters.rewrite.identify.beliefs import UNUSUAL, contradicts, first_beliefs, other_beliefs
+from skerry.adapters.rewrite.identify.evidence import Finding, are_related, letter_findings, printed_findings
+from skerry.adapters.rewrite.identify.realignment import Realigner
+from skerry.adapters.rewrite.identify.sizes import UNITS, with_sizes
+from skerry.adapters.rewrite.run import Run, Side
+from skerry.adapters.tools.scores import odd_bits, same_matrix, same_scores
+from skerry.adapters.tools.tool import SCORES_HINT, Check, Search
+from skerry.matrices.errors import InputError
+
+_SAMPLE_ROWS = 600
+_CERTAIN, _CLEAR = 15.0, 2.0
+"""Weights of evidence: that ends the inquiry, and by which one belief must beat another."""
+
+
+class _Tested(NamedTuple):
+    search: Search
+    findings: list[Finding]
+    needs: float = 0.0
+
+    @property
+    def failures(self) -> list[Finding]:
+        return [finding for finding in self.findings if not finding.agrees]
+
+    @property
+    def weight(self) -> float:
+        return sum(finding.weight for finding in self.findings if finding.agrees) - self.needs
+
+    @property
+    def proof(self) -> float:
+        """The ends of alignments only lean towards a belief: many come out under any scores."""
+        return sum(
+            finding.weight for finding in self.findings if finding.agrees and finding.kind != "alignments"
+        )
+
+
+def identify(batch: Batch, run: Run) -> Search:
+    """Raises an `InputError` that names what disagreed, if no search fits the batch."""
+    if batch.settings.program.scores == "model":
+        from skerry.adapters.rewrite.identify.models import identify_models
+
+        return identify_models(batch, run)
+    sample = batch.part(0, batch.query[:_SAMPLE_ROWS][-1] + 1) if len(batch) else batch
+    beliefs = first_beliefs(sample, run)
+    search = _best_belief(sample, beliefs, run) if len(sample) else beliefs[0]
+    return with_sizes(as_of(sample, search), search, run)
+
+
+def as_of(batch: Batch, search: Search) -> Batch:
+    """The batch, with the program that it turned out to be from."""
+    same = batch.settings.program is search.program or isinstance(batch, ModelBatch)
+    return batch if same else replace(batch, settings=replace(batch.settings, program=search.program))
+
+
+def _best_belief(sample: Batch, beliefs: list[Search], run: Run) -> Search:
+    options, realigner = run.options, Realigner(sample, run)
+    if (
+        options.query
+        and any(each.tool.takes_query_range for each in beliefs)
+        and realigner.has_longer_queries()
+    ):
+        note(
+            "the queries are longer than the report says, as after -query_loc; "
+            "E-values are for the part searched"
+        )
+        beliefs = [replace(each, query_range=True) for each in beliefs]
+    beliefs = [_with_reading(each, sample, realigner, run) for each in beliefs]
+
+    def tested(search: Search, needs: float = 0.0, *, realign: bool = True) -> _Tested:
+        own = as_of(sample, search)
+        if not search.known_scoring:
+            return _Tested(search, [])
+        found = (
+            _until_failure(printed_findings(own, search, run))
+            if needs
+            else list(printed_findings(own, search, run))
+        )
+        if realign and (not needs or all(each.agrees for each in found)):
+            found += letter_findings(own, search, realigner)
+        return _Tested(search, found, needs)
+
+    first = tested(beliefs[0])
+    rivals: list[_Tested] = []
+    if first.search.scoring_origin != "stated" and (first.failures or first.proof < _CERTAIN):
+        for needs, other in other_beliefs(beliefs, options):
+            if any(_same(other, each.search) for each in (first, *rivals)):
+                continue
+            quick = tested(other, needs, realign=False)
+            # Without a sign in the numbers, odd gap costs are tried only with the likeliest matrix.
+            leader = max([first, *rivals], key=lambda each: each.weight).search
+            likely = (
+                needs < UNUSUAL
+                or quick.proof >= needs
+                or (leader.known_scoring and same_matrix(other.scoring.matrix, leader.scoring.matrix))
+            )
+            if not quick.failures and likely and not (rival := tested(other, needs)).failures:
+                rivals.append(rival)
+    best = _winner(first, rivals, run)
+    if best.failures:
+        best = _explained(best, sample, realigner, run)
+    if best.search.scoring_origin == "inferred" and options.gap_costs:
+        warn(
+            f"the scores come from {best.search.scoring} in BLAST's convention, "
+            "so the gap costs were given in "
+            "the other; --gap-convention says whether the cost of opening pays for the first letter"
+        )
+    return _with_check(best, sample)
+
+
+def _until_failure(findings: Iterable[Finding]) -> list[Finding]:
+    found = []
+    for finding in findings:
+        found.append(finding)
+        if not finding.agrees:
+            break
+    return found
+
+
+def _same(one: Search, other: Search) -> bool:
+    alike = one.tool is other.tool and (one.query_code, one.target_code) == (
+        other.query_code,
+        other.target_code,
+    )
+    return alike and other.known_scoring is not None and same_scores(one.scoring, other.scoring)
+
+
+def _with_reading(search: Search, sample: Batch, realigner: Realigner, run: Run) -> Search:
+    """How the search translated: by which codes, and whether in one frame for each alignment."""
+    if not search.program.translated or not search.known_scoring:
+        return search
+    at = sample.alignments()
+    if (
+        search.program.frameshifts == "optional"
+        and ((np.abs(at.query_end - at.query_start) + 1) % 3 > 0).any()
+    ):
+        search = replace(search, rescorable=False)
+    sides: dict[Side, str] = {"query": "query_code", "db": "target_code"}
+    for side, name in sides.items():
+        if (
+            getattr(search, name)
+            and search.code_origin != "stated"
+            and (code := realigner.genetic_code(search, side))
+        ):
+            if search.code_origin == "given" and not (search.query_code and search.target_code):
+                raise InputError(
+                    f"the alignments come from genetic code {code}, not {run.options.genetic_code}",
+                    hint="leave out --genetic-code",
+                )
+            found: dict[str, Any] = {name: code, "code_origin": "inferred"}
+            search = replace(search, **found)
+    return search
+
+
+def _winner(first: _Tested, rivals: list[_Tested], run: Run) -> _Tested:
+    """The first belief stands unless another does clearly better."""
+    unsettled = bool(first.failures) or not first.search.known_scoring
+    bar = 0.0 if first.failures else _CLEAR if unsettled else max(first.weight, 0) + _CLEAR
+    ranked = sorted(
+        (each for each in rivals if each.weight >= bar and (each.findings or not unsettled)),
+        key=lambda each: -each.weight,
+    )
+    allowed = [each for each in ranked if not contradicts(each.search, run.options)]
+    if ranked and (not allowed or ranked[0].weight > allowed[0].weight + _CERTAIN):
+        if not unsettled and ranked[0].proof < first.proof + _CERTAIN / 2:
+            return first
+        raise InputError(
+            f"the report's numbers come from {ranked[0].search.scoring}, not from the scores that were given",
+            hint="leave out the scores, or give those of the search",
+        )
+    if not allowed:
+        return first
+    best = allowed[0]
+    for other in allowed[1:]:
+        close = other.weight > best.weight - (1 if best.proof >= _CLEAR else _CLEAR)
+        if close and not _interchangeable(best.search, other.search):
+            raise InputError(
+                f"the report's numbers fit {best.search.scoring} and {other.search.scoring} alike"
+                + (f", and not {first.search.scoring}" if first.search.known_scoring else ""),
+                hint=f"give {SCORES_HINT}",
+            )
+    return best._replace(
+        search=replace(best.search, scoring_origin="inferred")
+        if not (run.options.matrix and run.options.gap_costs)
+        else best.search
+    )
+
+
+def _interchangeable(one: Search, other: Search) -> bool:
+    """Whether it makes no odds to the rows at hand, as with gap costs that no alignment pays."""
+    same_terms = one.calibration is not None and one.calibration == other.calibration
+    return same_scores(one.scoring, other.scoring) or (
+        same_terms and same_matrix(one.scoring.matrix, other.scoring.matrix)
+    )
+
+
+def _explained(tested: _Tested, sample: Batch, realigner: Realigner, run: Run) -> _Tested:
+    """No scores give the report. Its alignments may be sound, if they are of profiles or change frame."""
+    search, program = tested.search, tested.search.program
+    found = realigner.realigned(search) if any(each.kind == "scores" for each in tested.failures) else None
+    if found and are_related(found, as_of(sample, search), search):
+        if program.frameshifts == "optional":
+            return tested._replace(search=replace(search, rescorable=False))
+        if search.tool.profile_options:
+            warn(
+                f"the alignments score less by {search.scoring} than reported, as after "
+                f"{search.tool.profile_options}; the hits keep the scores that the search gave them"
+            )
+            return tested._replace(
+                search=replace(search, program=replace(program, iterated=True), rescorable=False)
+            )
+    if run.options.method == "tool" and not run.options.sets_size and not run.options.db:
+        return tested  # nothing will change
+    causes = [f"other scores, for which give {SCORES_HINT}"] * (search.scoring_origin != "stated")
+    causes += [f"{search.tool.profile_options}, for which give --program psiblast"] * bool(
+        search.tool.shows_adjustment and not sample.stated and not search.is_dna
+    )
+    causes += ["other sequences than --query and --db"] * bool(run.options.query and run.options.db)
+    causes += ["another --genetic-code"] * program.translated
+    raise InputError(
+        f"by {search.scoring}, the report's {tested.failures[0].kind} do not come out: "
+        f"{tested.failures[0].complaint}",
+        hint=f"the search may have had {'; or '.join(causes)}" if causes else "the report may be damaged",
+    )
+
+
+def _with_check(tested: _Tested, sample: Batch) -> Search:
+    findings = [each for each in tested.findings if each.kind not in ("E-values", "gaps")]
+    if sample.stated and (sample.stated.lambda_ > 0).any():
+        findings.insert(0, Finding("bit scores", odd_bits(sample, tested.search).mean() < 0.5))
+    reproduced, others = (
+        tuple(each.kind for each in findings if each.agrees == wanted) for wanted in (True, False)
+    )
+    return replace(tested.search, check=Check(len(sample), reproduced, others))
+
+
+def record_of(search: Search) -> dict[str, Any]:
+    """What was taken, and on what grounds, as JSON values."""
+    by_models, part = search.program.scores == "model", search.tool.size_parts(search)[0]
+    sizes = (
+        (search.old_Z, search.Z)
+        if by_models
+        else (getattr(each, part, math.nan) for each in (search.searched, search.database))
+    )
+    searched, size = (None if math.isnan(each) else round(each) for each in sizes)
+    codes = [code for code in (search.query_code, search.target_code) if code]
+    return {
+        "tool": search.tool.name or None,
+        "program": None if search.program.name == UNKNOWN.name else search.program.name,
+        "scores": search.known_scoring and str(search.scoring),
+        "scores_from": search.known_scoring and search.scoring_origin,
+        "genetic_codes": codes,
+        "genetic_codes_from": search.code_origin if codes else None,
+        "unit": search.program.counts if by_models else UNITS[part],
+        "searched_size": searched,
+        "searched_size_from": searched and search.searched_origin,
+        "size": size,
+        "size_from": size and search.database_origin,
+        "check": {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in search.check._asdict().items()
+        },
+    }
+
+
+def line_about(search: Search) -> str:
+    took, check = record_of(search), search.check
+    parts = [search.program.name]
+    if took["scores"]:
+        parts.append(f"{took['scores']} ({took['scores_from']})")
+    if took["genetic_codes"]:
+        parts.append(
+            f"genetic code {' and '.join(map(str, dict.fromkeys(took['genetic_codes'])))} "
+            f"({took['genetic_codes_from']})"
+        )
+    if took["size"]:
+        parts.append(f"{took['size']:,} {took['unit']} ({took['size_from']})")
+    if took["searched_size"] not in (None, took["size"]):
+        parts.append(f"searched as {took['searched_size']:,} ({took['searched_size_from']})")
+    outcomes = ((check.reproduced, "reproduced its"), (check.not_reproduced, "could not reproduce its"))
+    checked = [f"{verb} {in_words(kinds)}" for kinds, verb in outcomes if kinds]
+    return "; ".join(chain([", ".join(parts)], checked or ["nothing in the report could be checked"]))
+
+
+def in_words(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,1 +1,0 @@
-"""What reports of HMMs and profiles need: their calibrations and sizes."""

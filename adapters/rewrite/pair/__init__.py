@@ -1,1 +1,0 @@
-"""Find the letters behind each row, for the pair method."""

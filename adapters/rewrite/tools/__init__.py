@@ -1,1 +1,0 @@
-"""E-values as the search tools work them out."""

@@ -1,0 +1,34 @@
+"""HMMER3 and HMMER2."""
+
+from dataclasses import replace
+
+from skerry.adapters.reports.settings import Program
+from skerry.adapters.tools.tool import Tool, by_name
+
+_SEARCH = Program("hmmsearch", "hmmer", "model")
+UNNAMED = replace(_SEARCH, name="HMMER", scans=None)
+"""Behind a table without its last comments, as those of version 3.0 are."""
+
+
+class Hmmer(Tool):
+    name = "HMMER"
+    programs = by_name(
+        _SEARCH,
+        replace(_SEARCH, name="phmmer", builds_models=True),
+        replace(_SEARCH, name="jackhmmer", iterated=True),
+        replace(_SEARCH, name="nhmmer", counts="letters"),
+        *(
+            replace(_SEARCH, name=name, counts="models", scans=True)
+            for name in ("hmmscan", "nhmmscan", "hmmpfam")
+        ),
+    )
+    formats = (
+        (rb"\s*# \w+ :: [^\n]*\n# HMMER 3", "text"),
+        (rb"\s*(# +--- full sequence |# target name +accession |#\s+# Program: +\w*hmm)", "table"),
+        (rb"\s*\S+( +\S+ +|\t-\t)(\S+[ \t]+){2,10}\d\S*[ \t]+-?\d+\.\d[ \t]+\d+\.\d[ \t]", "table"),
+        (rb"\s*hmm(search|pfam) - search ", "version2"),
+    )
+    size_options = "-Z"
+
+
+TOOL = Hmmer()
