@@ -2,6 +2,9 @@
 
 import json
 import logging
+import math
+import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import asdict
 from importlib.metadata import version
@@ -23,6 +26,18 @@ log = logging.getLogger(__name__)
 
 _SCHEMA = 1  # of corrections
 
+_CALIBRATION_HINT = (
+    'type one as {"lambda": 0.267, "K": 0.041, "alpha": 1.9, "beta": -30}, '
+    "or make one with `skerry params -o FILE` or `skerry calibrate --save FILE`"
+)
+_TYPED_KEYS = {"k": "K", "kappa": "K", "k_se": "K_se", "λ": "lambda", "α": "alpha", "β": "beta", "μ": "mu"}
+# Typographic quotes and dashes, also as Windows' code page has them.
+_PLAIN_MARKS = str.maketrans(
+    dict.fromkeys("“”„‘’«»'\x91\x92\x93\x94", '"') | dict.fromkeys("−–‐\x96", "-") | {"\u200b": ""}
+)
+# A key without quotes, a number without its leading zero, and a comma at the end.
+_SLIPS = ((r"([{,]\s*)(\w+)\s*[:=]", r'\1"\2":'), (r"(:\s*-?)\.(?=\d)", r"\g<1>0."), (r",(\s*})", r"\1"))
+
 
 def save_calibrations(calibrations: Iterable[Calibration | ModelCalibration], path: FilePath) -> None:
     with open_output(path) as stream:
@@ -32,27 +47,79 @@ def save_calibrations(calibrations: Iterable[Calibration | ModelCalibration], pa
 
 def load_calibrations(path: FilePath) -> list[Calibration | ModelCalibration]:
     """Read a file that holds one JSON object, or one for each model."""
-    text = read_text(path).rstrip()
-    decoder = json.JSONDecoder()
-    calibrations: list[Calibration | ModelCalibration] = []
-    position = 0
+    text = read_text(path).strip()
     try:
-        while position < len(text) or not calibrations:
-            while text[position : position + 1].isspace():
-                position += 1
-            record, position = decoder.raw_decode(text, position)
-            if isinstance(record, dict) and record.keys().isdisjoint({"scoring", *_NO_VARIANCES}):
-                record |= _NO_VARIANCES  # typed in from a paper
-            calibrations.append(from_record(record))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError(
-            f"this is not a whole JSON calibration ({error})",
-            place=name_of(path),
-            hint="make one with `skerry params -o FILE` or `skerry calibrate --save FILE`",
-        ) from None
+        try:
+            records = _json_values(text)
+        except (json.JSONDecodeError, RecursionError):
+            records = _typed_values(text)
+        return [from_record(_completed(record)) for record in records]
     except InputError as error:
         raise error.at(name_of(path)) from None
-    return calibrations
+
+
+def _json_values(text: str) -> list[Any]:
+    decoder = json.JSONDecoder()
+    values: list[Any] = []
+    position = 0
+    while position < len(text) or not values:
+        while text[position : position + 1].isspace():
+            position += 1
+        value, position = decoder.raw_decode(text, position)
+        values.append(value)
+    return values
+
+
+def _typed_values(text: str) -> list[Any]:
+    """Read JSON as a word processor or a hand leaves it."""
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS)
+    for pattern, mended in _SLIPS:
+        text = re.sub(pattern, mended, text)
+    try:
+        return _json_values(text)
+    except RecursionError:
+        raise InputError("this is not a calibration", hint=_CALIBRATION_HINT) from None
+    except json.JSONDecodeError as error:
+        rest = text[error.pos :].partition("\n")[0]
+        ended = not rest or error.msg.startswith("Unterminated")
+        cause = "it stops too soon" if ended else f"{rest[:20]!r} cannot stand here"
+        raise InputError(
+            f"this is not a whole JSON calibration: {cause}",
+            place=f"line {error.lineno}",
+            hint=_CALIBRATION_HINT,
+        ) from None
+
+
+def _completed(record: Any) -> Any:
+    """Give a calibration that was typed in from a paper the keys of one that skerry saved."""
+    if not isinstance(record, dict):
+        raise InputError("this is not a calibration", hint=_CALIBRATION_HINT)
+    if record.get("kind") == "correction":
+        raise InputError("this is a correction, not a calibration", hint="it goes after --correction")
+    if "provenance" not in record and record.get("schema", 1) == 1:
+        typed = {_spelled(key): value for key, value in record.items()}
+        if len(typed) < len(record):
+            raise InputError("the calibration gives one value twice", hint=_CALIBRATION_HINT)
+        record = {"schema": 1, **typed}
+        of_alignments = record.get("kind", "alignment") == "alignment"
+        for key in ("lambda", "K", "alpha", "beta") if of_alignments else ("lambda", "mu", "mean_length"):
+            _require_number(record, key)
+    return record | _NO_VARIANCES if record.keys().isdisjoint({"scoring", *_NO_VARIANCES}) else record
+
+
+def _spelled(key: str) -> str:
+    return _TYPED_KEYS.get(key.strip().lower(), key.strip().lower())
+
+
+def _require_number(typed: dict[str, Any], key: str) -> None:
+    if key not in typed:
+        raise InputError(f"the calibration lacks {key!r}", hint=_CALIBRATION_HINT)
+    try:
+        value = float(typed[key])
+    except (OverflowError, TypeError, ValueError):
+        value = math.nan
+    if not math.isfinite(value) or (key in ("lambda", "K") and value <= 0):
+        raise InputError(f"{key} cannot be {typed[key]!r:.40}", hint=_CALIBRATION_HINT)
 
 
 def correction_record(correction: EvalueCorrection) -> dict[str, Any]:

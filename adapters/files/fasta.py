@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.adapters.files.blast_database import BlastDatabase
+from skerry.adapters.files.kinds import refuse_other_kinds
 from skerry.adapters.files.reading import FilePath, decode, name_of, open_input
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes, looks_like_dna
 from skerry.matrices.errors import InputError
@@ -35,20 +36,6 @@ _COMMENT = re.compile(rb"(?<=[\n\r])[;#][^\n\r]*")
 _UNSEEN = rb"\xc2\xa0|\xa0|\xef\xbb\xbf|\xe2\x80\x8b|\x1a"
 _INDENTED_HEADER = re.compile(rb"\n((?:[ \t]|%b)++)>" % _UNSEEN)
 _NO_CONTENT = re.compile(rb"(\n>[^\n]*)|(?<=\n)(?:[;#][^\n]*|//(?=\s|$))|%b" % _UNSEEN)
-
-_OTHER_FORMATS = {
-    rb"@[^\n]*\n[^\n]*\n\+": ("FASTQ", "convert it to FASTA, as `seqtk seq -A` does"),
-    rb"LOCUS  ": ("a GenBank file", "convert it to FASTA, as `esl-reformat fasta` does"),
-    rb"ID   ": (
-        "an EMBL, UniProt or PROSITE file",
-        "convert sequences to FASTA, as `esl-reformat fasta` does",
-    ),
-    rb"CLUSTAL|# STOCKHOLM|#NEXUS": ("an alignment", "convert it to FASTA, as `esl-reformat fasta` does"),
-    rb"HMMER[23]": ("a file of HMMs", "give the sequences themselves"),
-    rb"<\?xml|<!DOCTYPE|<html": ("XML or a web page", "give the sequences themselves"),
-    rb"(# )?(T|PSI|RPS)?BLAST[NPX] \d": ("a BLAST report", "give the sequences that were searched"),
-}
-
 
 LONGEST_SEQUENCE = (1 << 32) - 1
 BLOCK_LETTERS = 1 << 20
@@ -293,6 +280,7 @@ def _require_bare_sequence(text: bytes, letters: bytes, place: str) -> None:
 
 
 def _refuse_other_formats(start: bytes, place: str) -> None:
-    for pattern, (kind, hint) in _OTHER_FORMATS.items():
-        if re.match(pattern, start.lstrip()):
-            raise InputError(f"this is {kind}, not FASTA", place=place, hint=hint)
+    try:
+        refuse_other_kinds(start, "sequences")
+    except InputError as error:
+        raise error.at(place) from None

@@ -39,7 +39,14 @@ def short_forms(name: str) -> set[str]:
     forms = {*accessions(name), name[:SHORTEST_CUT] if len(name) > SHORTEST_CUT else ""}
     for tag, fields in _tagged_parts(name):
         forms.update(fields[:1] if tag == "pdb" else fields[1:2] if tag in ("gnl", "pat") else fields)
+    if not name.isascii():
+        forms |= {masked for form in (name, *forms) for masked in as_makeblastdb_keeps(form)}
     return (forms | set(map(without_version, forms))) - {""}
+
+
+def as_makeblastdb_keeps(header: str) -> list[str]:
+    """It turns each byte that is not ASCII into `#`. The file may have been in UTF-8, or in a code page."""
+    return [re.sub(r"[^\0-\x7f]", "#", text) for text in (header.encode().decode("latin-1"), header)]
 
 
 def without_version(accession: str) -> str:
@@ -81,7 +88,8 @@ class NameIndex:
         for form in (printed, *accessions(printed)):
             if len(numbers := self._short_forms.get(form, [])) == 1:
                 return numbers[0]
-        return None
+        # A no-break space ends a name here, and not for makeblastdb.
+        return self._numbers.get(printed.partition("##")[0])
 
     def number_of_query(self, printed: str) -> int | None:
         """Also knows `Query_3`, which is how BLAST calls the third."""

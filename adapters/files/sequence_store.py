@@ -156,7 +156,7 @@ class _FastaStore(SequenceStore):
         if _described(wanted):
             # The description is the header, and so holds the real ID. The position only settles a tie.
             name = first_word(wanted.description)
-            if exists and first_word(self._index.header(position)) == name:
+            if exists and _begins_with_name(self._index.header(position), name):
                 return [position]
             return self._by_name(name) or self._index.named(wanted.name)
         if (records := self._index.named(wanted.name)) or not exists:
@@ -181,6 +181,10 @@ class _FastaStore(SequenceStore):
             records = index.known_as(bare)
             if records := [r for r in records if bare in ids.accessions(first_word(index.header(r)))]:
                 return records
+        # A no-break space ends an ID here, and not for makeblastdb.
+        records = index.named(name.partition("#")[0]) if "#" in name else []
+        if records := [record for record in records if _begins_with_name(index.header(record), name)]:
+            return records
         records = index.known_as(name[: ids.SHORTEST_CUT]) if len(name) >= ids.SHORTEST_CUT else []
         return [record for record in records if index.header(record).startswith(name)]
 
@@ -247,6 +251,12 @@ class _BlastStore(SequenceStore):
 def _dumped_letters(text: bytes) -> bytes:
     # A gap that makeblastdb kept counts as a letter, and blastdbcmd prints it as a stray byte.
     return re.sub(rb"[^A-Z*]", b"X", text.upper())
+
+
+def _begins_with_name(header: str, name: str) -> bool:
+    return name in map(
+        first_word, [header] if header.isascii() else [header, *ids.as_makeblastdb_keeps(header)]
+    )
 
 
 def _described(wanted: Wanted) -> bool:

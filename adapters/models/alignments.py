@@ -15,14 +15,25 @@ if TYPE_CHECKING:
     from pyhmmer.easel import MSA
     from pyhmmer.plan7 import HMM
 
-AlignmentFormat = Literal["stockholm", "afa", "clustal"]
+AlignmentFormat = Literal["stockholm", "afa", "a2m", "clustal"]
+
+# MUSCLE, Kalign and ProbCons put their own names in Clustal's first line.
+_CLUSTAL = re.compile(rb"CLUSTAL|\w[^\n]{0,30} multiple sequence alignment")
+# ColabFold and HH-suite begin an A3M file with a comment.
+_FASTA = re.compile(rb"(?:#[^\n]*\n\s*)*(?=>)")
+_ANNOTATION = re.compile(r"(ss_(pred|conf|dssp)|sa_dssp|aa_(pred|dssp)|\S*_consensus)\s")
 
 
-def model_of_entry(entry: Entry, kind: AlignmentFormat) -> Hmmer3File:
+def is_alignment(entry: Entry) -> bool:
+    return entry.opening == "# STOCKHOLM" or bool(_CLUSTAL.match(entry.plain) or _FASTA.match(entry.plain))
+
+
+def model_of_entry(entry: Entry) -> Hmmer3File:
     from pyhmmer.easel import MSAFile
 
+    text, kind = _for_easel(entry)
     try:
-        with MSAFile(io.BytesIO(decode(entry.plain).encode()), format=kind) as file:
+        with MSAFile(io.BytesIO(text.encode()), format=kind) as file:
             alignment = next(iter(file))
     except (ValueError, EOFError, RuntimeError, StopIteration) as error:
         raise InputError(
@@ -31,6 +42,29 @@ def model_of_entry(entry: Entry, kind: AlignmentFormat) -> Hmmer3File:
         ) from None
     stem = Path(entry.file).name.split(".")[0] or "alignment"
     return model_of_alignment(alignment, stem if entry.line == 1 else f"{stem}-{entry.line}", entry.file)
+
+
+def _for_easel(entry: Entry) -> tuple[str, AlignmentFormat]:
+    text = decode(entry.plain)
+    if entry.opening:
+        return text, "stockholm"
+    if _CLUSTAL.match(entry.plain):
+        # Every block must end in its line of consensus marks, which may be blank and so be trimmed.
+        return "CLUSTAL multiple sequence alignment\n" + text.partition("\n")[2] + " \n", "clustal"
+    records = re.split(r"^[ \t]*>", text.replace("\0", ""), flags=re.MULTILINE)[1:]
+    sequences = [record for record in records if not _ANNOTATION.match(record)]
+    rows = [record.partition("\n")[2] for record in sequences]
+    if _marks_insertions_by_case(rows):
+        return "".join(f">{record}" for record in sequences), "a2m"
+    with_structure = any(record.startswith("ss_") for record in records)
+    return "".join(f">{record}" for record in (sequences if with_structure else records)), "afa"
+
+
+def _marks_insertions_by_case(rows: list[str]) -> bool:
+    """In A2M and A3M, insertions are in lower case, and the rest of every row has one length."""
+    letters = "".join(rows)
+    mixed = letters not in (letters.upper(), letters.lower())
+    return mixed and len({len(re.sub("[^A-Z-]+", "", row)) for row in rows}) == 1
 
 
 def model_of_alignment(alignment: "MSA", name: str, place: str) -> Hmmer3File:

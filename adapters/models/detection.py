@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from skerry.adapters.files.kinds import refuse_other_kinds
 from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.models import alignments
 from skerry.adapters.models.formats import Entry, StoredModel, read_entries
@@ -16,7 +17,7 @@ from skerry.matrices.errors import InputError
 
 KINDS = (
     "give a PROSITE profile, an HMMER2 or HMMER3 model in text, a PSI-BLAST PSSM in text, "
-    "a NumPy matrix, or an alignment in Stockholm, Clustal or aligned FASTA"
+    "a NumPy matrix, or an alignment in Stockholm, Clustal, aligned FASTA, A2M or A3M"
 )
 
 _READERS: dict[str, Callable[[Entry], StoredModel]] = {
@@ -43,6 +44,8 @@ def read_items(path: FilePath) -> Iterator[Item]:
         yield Item(b"", name_of(path), read_numpy(path))
         return
     for entry in read_entries(path):
+        if entry.line == 1:
+            _refuse_other_kinds(entry)
         content, place = entry.text.encode("latin-1"), entry.file
         try:
             yield Item(content, place, _stored_model(entry))
@@ -50,14 +53,20 @@ def read_items(path: FilePath) -> Iterator[Item]:
             yield Item(content, place, fault=error.at(f"{place}, entry at line {entry.line}"))
 
 
+def _refuse_other_kinds(first: Entry) -> None:
+    """The whole file goes, since Infernal's models hold HMMs that would otherwise be calibrated."""
+    try:
+        refuse_other_kinds(first.plain[:4096], "model")
+    except InputError as error:
+        raise error.at(first.file) from None
+
+
 def _stored_model(entry: Entry) -> StoredModel | None:
     opening, text = entry.opening, entry.plain
     if reader := _READERS.get(opening.rstrip("./")):
         return reader(entry)
-    if opening == "# STOCKHOLM":
-        return alignments.model_of_entry(entry, "stockholm")
-    if text.startswith((b">", b"CLUSTAL")):
-        return alignments.model_of_entry(entry, "afa" if text.startswith(b">") else "clustal")
+    if alignments.is_alignment(entry):
+        return alignments.model_of_entry(entry)
     if AsciiPssm.recognises(text):
         return AsciiPssm(entry)
     if re.search(rb"^MA |^ID .*; MATRIX\.", text, re.MULTILINE):

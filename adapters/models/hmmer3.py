@@ -33,6 +33,8 @@ class Hmmer3File(StoredModel):
 
         treatment.allow("an HMMER3 model", "tail", "island")
         self.entry.require_end()
+        if self.entry.plain.startswith(b"HMMER3/a"):
+            raise InputError("the model is from a pre-release of HMMER 3.0", hint="renew it with hmmconvert")
         if not all(self.entry.location_and_slope(_tag(line)) for line in ("MSV", "VITERBI", "FORWARD")):
             raise InputError(
                 "the model lacks one of its three STATS lines, which HMMER's filters need", hint=_REBUILD
@@ -68,21 +70,25 @@ class Hmmer3File(StoredModel):
         return float(window)
 
     def _hmm(self) -> "HMM":
-        from pyhmmer.errors import InvalidHMM
         from pyhmmer.plan7 import HMMFile
 
         try:
             with HMMFile(io.BytesIO(self.entry.plain)) as file:
                 hmm: Any = next(iter(file))  # pyhmmer's stubs lack the tables
-            hmm.validate(tolerance=0.01)
-        except InvalidHMM:  # pyhmmer 0.12 cannot print this error
-            raise InputError("the model's probabilities do not add up to 1", hint=_REBUILD) from None
         except (ValueError, EOFError, RuntimeError, StopIteration) as error:
             raise InputError(f"HMMER cannot use the model: {error}", hint=_REBUILD) from None
         # HMMER finds these only when it searches.
-        tables = (hmm.transition_probabilities, hmm.match_emissions, hmm.insert_emissions)
-        if not hmm.consensus or not all(np.isfinite(table).all() for table in map(np.array, tables)):
+        moves, matches, inserts = map(
+            np.array, (hmm.transition_probabilities, hmm.match_emissions, hmm.insert_emissions)
+        )
+        if not hmm.consensus or not all(np.isfinite(table).all() for table in (moves, matches, inserts)):
             raise InputError("the model lacks its consensus, or holds a nan", hint=_REBUILD)
+        # Converted models, such as SUPERFAMILY's, do not quite add up, and HMMER takes them as they are.
+        if (
+            np.abs(matches[1:].sum(axis=1) - 1).max() > 0.5
+            or np.add.reduceat(moves, [0, 3, 5], 1).max() > 1.5
+        ):
+            raise InputError("the model's probabilities are far from adding up to 1", hint=_REBUILD)
         return hmm
 
     def _filter_warnings(self, new: ModelCalibration) -> Iterator[str]:

@@ -202,3 +202,20 @@ def test_a_blast_database_without_blast_says_what_is_missing(folder, monkeypatch
     monkeypatch.setenv("PATH", str(folder))
     with pytest.raises(InputError, match="blastdbcmd, which reads it, is not installed"):
         letters("db", "a")
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding", "printed"),
+    [
+        ("β-lactamase precursor", "utf-8", "##-lactamase"),
+        ("Müller_1", "latin-1", "M#ller_1"),
+        ("P1\N{NO-BREAK SPACE}kinase", "utf-8", "P1##kinase"),
+    ],
+)
+def test_makeblastdb_masks_what_is_not_ascii(tmp_path, header, encoding, printed):
+    (tmp_path / "db.fa").write_bytes(f">other\nMKV\n>{header}\nMWWC\n".encode(encoding))
+    with open_sequences(tmp_path / "db.fa") as store:
+        found = store.find([printed, Wanted("gnl|BL_ORD_ID|1", printed)])
+        assert [each.letters() for each in found] == [b"MWWC"] * 2
+        with pytest.raises(MissingSequenceError):
+            store.find(["other##kinase"])
