@@ -28,8 +28,11 @@ def parse_background(text: str, alphabet: Alphabet, name: str = "custom") -> Bac
 
 def _pairs(rows: list[Row]) -> list[Row]:
     """Bring either layout to one row for each letter."""
-    if len(rows) >= 2 and len(rows[-1].cells) > 2 and all(map(is_number, rows[-1].cells)):
+    wide = len(rows) >= 2 and len(rows[-1].cells) > 2 and not any(map(is_number, rows[-2].cells))
+    if wide and all(map(is_number, rows[-1].cells[1:])):
         letters, numbers = rows[-2:]
+        if len(numbers.cells) == len(letters.cells) + 1:  # the row's name, from R or pandas
+            numbers = Row(numbers.line, numbers.cells[1:])
         if len(letters.cells) != len(numbers.cells):
             raise numbers.error(f"{len(numbers.cells)} numbers stand under {len(letters.cells)} letters")
         return [Row(numbers.line, list(pair)) for pair in zip(letters.cells, numbers.cells, strict=True)]

@@ -37,6 +37,7 @@ _GAP_COSTS = {
 }
 
 
+@cache
 def matrix_names() -> list[str]:
     """BLAST's matrices go by their bare names, and those of other tools as `fasta:BL50`."""
     names = (":".join(path.relative_to(_FOLDER).with_suffix("").parts) for path in _FOLDER.rglob("*.txt"))

@@ -1,17 +1,45 @@
 """Which sequences of two files are compared."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice, zip_longest
 
+from skerry.adapters.files.cells import is_number
 from skerry.adapters.files.fasta import Record, read_records
-from skerry.adapters.files.reading import FilePath, decode, name_of, open_input, rereadable
-from skerry.adapters.files.sequence_store import open_sequences
+from skerry.adapters.files.reading import FilePath, name_of, rereadable
+from skerry.adapters.files.sequence_store import MissingSequenceError, SequenceStore, open_sequences
+from skerry.adapters.files.tables import Columns, Rows, read_rows
+from skerry.adapters.reports.table_columns import HitTable
 from skerry.matrices.errors import InputError
 
 Pairs = Iterator[tuple[Record, Record]]
 
+log = logging.getLogger(__name__)
+
 _LOOKED_UP_AT_ONCE = 1000
-_HEADINGS = {"query", "qseqid", "qaccver"}
+
+
+class _PairTable(HitTable):
+    """Two columns of IDs, which may be those of a table of hits."""
+
+    needed = ("qseqid", "sseqid")
+    unknown = "this line does not name two sequences"
+    hint = "give a query and a target ID, with a tab between them"
+
+    def is_header(self, names: Columns) -> bool:
+        return all(name in names for name in self.needed)
+
+    def guess(self, rows: Rows) -> Columns | None:
+        first = rows[0]
+        numbered = len(first) > 2 and first[0].isdecimal() and not any(map(is_number, first[1:3]))
+        named = len(first) > 1 and all(first[:2])
+        return self.needed + ("",) * (len(first) - 2) if named and not numbered else None
+
+    def is_row(self, cells: Mapping[str, str]) -> bool:
+        return all(len(cells[name].split()) == 1 for name in self.needed)
+
+    def checked(self, columns: Columns, rows: Rows) -> Columns:
+        return columns
 
 
 def all_pairs(queries: FilePath, targets: FilePath) -> Pairs:
@@ -35,13 +63,20 @@ def pairs_in_order(queries: FilePath, targets: FilePath) -> Pairs:
 def listed_pairs(queries: FilePath, targets: FilePath, table: FilePath) -> Pairs:
     """The pairs that a table names. Rows that repeat the one before, as a hit's HSPs do, count once."""
     names = _named_pairs(table)
-    first = next(names, None)
-    if first is None:
+    firsts = list(islice(names, 2))
+    if not firsts:
         raise InputError(
             "this lists no pair", place=name_of(table), hint="give a query and a target ID a line"
         )
-    names = chain([first], names)
     with open_sequences(queries) as query_store, open_sequences(targets) as target_store:
+        stores = query_store, target_store
+        if (
+            len(firsts) > 1
+            and not any(map(_holds, stores, firsts[0]))
+            and all(map(_holds, stores, firsts[1]))
+        ):
+            log.info("%s and %s name no sequences, and are taken for headings", *firsts.pop(0))
+        names = chain(firsts, names)
         while some := list(islice(names, _LOOKED_UP_AT_ONCE)):
             query_names, target_names = zip(*some, strict=True)
             for query, target in zip(
@@ -52,21 +87,18 @@ def listed_pairs(queries: FilePath, targets: FilePath, table: FilePath) -> Pairs
 
 def _named_pairs(table: FilePath) -> Iterator[tuple[str, str]]:
     last = None
-    with open_input(table) as stream:
-        lines = (line for piece in stream for line in decode(piece).splitlines())
-        for number, line in enumerate(lines, 1):
-            delimiter = next((mark for mark in "\t,;" if mark in line), None)
-            cells = [cell.strip().strip('"') for cell in line.split(delimiter)]
-            if not any(cells) or line.startswith("#") or (last is None and cells[0].lower() in _HEADINGS):
-                continue
-            if len(cells) < 2 or not all(cells[:2]):
-                raise InputError(
-                    "this line does not name two sequences",
-                    place=f"{name_of(table)}, line {number}",
-                    hint="give a query and a target ID, with a tab between them",
-                )
-            if last != (last := (cells[0], cells[1])):
-                yield last
+    for line, (query, target) in read_rows(table, kind := _PairTable()):
+        if not (query and target):
+            raise InputError(kind.unknown, place=f"{name_of(table)}, line {line}", hint=kind.hint)
+        if last != (last := (query, target)):
+            yield last
+
+
+def _holds(store: SequenceStore, name: str) -> bool:
+    try:
+        return bool(store.find([name]))
+    except MissingSequenceError:
+        return False
 
 
 def _filled(path: FilePath) -> Iterator[Record]:

@@ -30,13 +30,19 @@ _CALIBRATION_HINT = (
     'type one as {"lambda": 0.267, "K": 0.041, "alpha": 1.9, "beta": -30}, '
     "or make one with `skerry params -o FILE` or `skerry calibrate --save FILE`"
 )
+_CORRECTION_HINT = "make one with `skerry audit --fit FILE`"
 _TYPED_KEYS = {"k": "K", "kappa": "K", "k_se": "K_se", "λ": "lambda", "α": "alpha", "β": "beta", "μ": "mu"}
 # Typographic quotes and dashes, also as Windows' code page has them.
 _PLAIN_MARKS = str.maketrans(
     dict.fromkeys("“”„‘’«»'\x91\x92\x93\x94", '"') | dict.fromkeys("−–‐\x96", "-") | {"\u200b": ""}
 )
-# A key without quotes, a number without its leading zero, and a comma at the end.
-_SLIPS = ((r"([{,]\s*)(\w+)\s*[:=]", r'\1"\2":'), (r"(:\s*-?)\.(?=\d)", r"\g<1>0."), (r",(\s*})", r"\1"))
+# A comment or a fence, a key without quotes, a number without its leading zero, and a comma at the end.
+_SLIPS = (
+    (r"(?m)^[ \t]*(//|#|```).*", ""),
+    (r"([{,]\s*)(\w+)\s*[:=]", r'\1"\2":'),
+    (r"(:\s*-?)\.(?=\d)", r"\g<1>0."),
+    (r",(\s*})", r"\1"),
+)
 
 
 def save_calibrations(calibrations: Iterable[Calibration | ModelCalibration], path: FilePath) -> None:
@@ -47,15 +53,42 @@ def save_calibrations(calibrations: Iterable[Calibration | ModelCalibration], pa
 
 def load_calibrations(path: FilePath) -> list[Calibration | ModelCalibration]:
     """Read a file that holds one JSON object, or one for each model."""
+    try:
+        return [
+            from_record(_completed(record)) for record in _records(path, "calibration", _CALIBRATION_HINT)
+        ]
+    except InputError as error:
+        raise error.at(name_of(path)) from None
+
+
+def _records(path: FilePath, what: str, hint: str) -> list[dict[str, Any]]:
+    """Read JSON objects, also as a word processor, a hand or another program leaves them."""
     text = read_text(path).strip()
     try:
         try:
             records = _json_values(text)
-        except (json.JSONDecodeError, RecursionError):
-            records = _typed_values(text)
-        return [from_record(_completed(record)) for record in records]
-    except InputError as error:
-        raise error.at(name_of(path)) from None
+        except json.JSONDecodeError:
+            text = unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS)
+            for pattern, mended in _SLIPS:
+                text = re.sub(pattern, mended, text)
+            records = _json_values(text.rstrip())
+    except json.JSONDecodeError as error:
+        rest = text[error.pos :].partition("\n")[0]
+        ended = not rest or error.msg.startswith("Unterminated")
+        cause = "it stops too soon" if ended else f"{rest[:20]!r} cannot stand here"
+        raise InputError(
+            f"this is not a whole JSON {what}: {cause}", place=f"line {error.lineno}", hint=hint
+        ) from None
+    except (RecursionError, ValueError):
+        records = [None]
+    if not all(isinstance(record, dict) for record in records):
+        raise InputError(f"this is not a skerry {what}", hint=hint)
+    for record in records:
+        if record.get("schema") in (1.0, "1"):
+            record["schema"] = 1
+        if isinstance(record.get("kind"), str):
+            record["kind"] = record["kind"].strip().lower()
+    return records
 
 
 def _json_values(text: str) -> list[Any]:
@@ -70,32 +103,12 @@ def _json_values(text: str) -> list[Any]:
     return values
 
 
-def _typed_values(text: str) -> list[Any]:
-    """Read JSON as a word processor or a hand leaves it."""
-    text = unicodedata.normalize("NFKC", text).translate(_PLAIN_MARKS)
-    for pattern, mended in _SLIPS:
-        text = re.sub(pattern, mended, text)
-    try:
-        return _json_values(text)
-    except RecursionError:
-        raise InputError("this is not a calibration", hint=_CALIBRATION_HINT) from None
-    except json.JSONDecodeError as error:
-        rest = text[error.pos :].partition("\n")[0]
-        ended = not rest or error.msg.startswith("Unterminated")
-        cause = "it stops too soon" if ended else f"{rest[:20]!r} cannot stand here"
-        raise InputError(
-            f"this is not a whole JSON calibration: {cause}",
-            place=f"line {error.lineno}",
-            hint=_CALIBRATION_HINT,
-        ) from None
-
-
-def _completed(record: Any) -> Any:
+def _completed(record: dict[str, Any]) -> dict[str, Any]:
     """Give a calibration that was typed in from a paper the keys of one that skerry saved."""
-    if not isinstance(record, dict):
-        raise InputError("this is not a calibration", hint=_CALIBRATION_HINT)
     if record.get("kind") == "correction":
         raise InputError("this is a correction, not a calibration", hint="it goes after --correction")
+    if record.get("kind", "alignment") != "alignment" and "K" in record and "mu" not in record:
+        raise InputError(f"a calibration with K has the kind 'alignment', not {record['kind']!r:.40}")
     if "provenance" not in record and record.get("schema", 1) == 1:
         typed = {_spelled(key): value for key, value in record.items()}
         if len(typed) < len(record):
@@ -134,9 +147,9 @@ def correction_record(correction: EvalueCorrection) -> dict[str, Any]:
 
 def load_correction(path: FilePath) -> EvalueCorrection:
     """Read the file of `skerry audit --fit`, to give to a rewrite as its `correction`."""
-    text = read_text(path)
     try:
-        correction = _correction(json.loads(text))
+        [record] = _records(path, "correction", _CORRECTION_HINT)
+        correction = _correction(record)
         verdict = correction.provenance.get("held_out", {}).get("verdict", Verdict.HONEST)
     except InputError as error:
         raise error.at(name_of(path)) from None
@@ -145,16 +158,16 @@ def load_correction(path: FilePath) -> EvalueCorrection:
         raise InputError(
             f"this is not a whole correction ({cause})",
             place=name_of(path),
-            hint="make one with `skerry audit --fit FILE`",
+            hint=_CORRECTION_HINT,
         ) from None
     if verdict != Verdict.HONEST:
         log.warning(f"{name_of(path)} did not prove right on held-out queries: its verdict was {verdict!r}")
     return correction
 
 
-def _correction(record: Any) -> EvalueCorrection:
-    if not isinstance(record, dict) or record.get("kind") != "correction":
-        raise InputError("this is not a skerry correction", hint="make one with `skerry audit --fit FILE`")
+def _correction(record: dict[str, Any]) -> EvalueCorrection:
+    if record.get("kind") != "correction":
+        raise InputError("this is not a skerry correction", hint=_CORRECTION_HINT)
     if record["schema"] > _SCHEMA:
         raise InputError(
             f"this correction has schema {record['schema']}, and this skerry reads up to {_SCHEMA}",

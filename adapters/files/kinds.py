@@ -68,7 +68,7 @@ _KINDS = (
         rb"# LAST version (?![\s\S]*\n# Fields: )",
         "a report of LAST",
         "report",
-        "to audit it, make a table with `lastal -f BlastTab+` or `maf-convert blasttab`",
+        "to audit it, make a table with `lastal -f BlastTab` or `maf-convert blasttab`",
     ),
     _Kind(
         rb"#\s+gene name\s+KO\s+thrshld",

@@ -42,6 +42,7 @@ _NOT_TEXT = {
     b"\x1f\x9d": ("packed by Unix compress", "unpack it with `gzip -d`"),
     b"k\xe3>\xa1\x87\xe2\x0e<": ("a DIAMOND archive", "make a table of it with `diamond view`"),
     b"mHA\xeeZ\xf8\xa4$": ("a DIAMOND database", "make FASTA of it with `diamond getseq`"),
+    b"0\x80": ("binary ASN.1", "search with -outfmt 5; save a PSSM as text"),
     b"\xe6\xed\xed\xe8": ("a binary HMM file", "make text of it with `hmmconvert`"),
     b"\xba\xed\xed\xe8": ("a binary HMM file", "make text of it with `hmmconvert`"),
 }

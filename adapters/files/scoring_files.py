@@ -1,14 +1,18 @@
 """Matrices and backgrounds, by name or from a file."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 from skerry.adapters.files.blast_database import BlastDatabase
+from skerry.adapters.files.cells import is_number
 from skerry.adapters.files.fasta import read_blocks
 from skerry.adapters.files.reading import FilePath, name_of, open_input, read_text, rereadable
+from skerry.adapters.files.tables import Columns, Rows, TableKind, read_rows
 from skerry.matrices.alphabets import PROTEIN, Alphabet
 from skerry.matrices.background_text import parse_background
 from skerry.matrices.backgrounds import Background
+from skerry.matrices.errors import InputError
 from skerry.matrices.matrix_text import parse_matrix, parse_mmseqs_matrix
 from skerry.matrices.shipped_matrices import TOOL_FAMILIES, named_matrix, tool_family
 from skerry.matrices.substitution import Matrix
@@ -41,7 +45,35 @@ def load_background(name_or_path: FilePath | None, alphabet: Alphabet = PROTEIN)
             return Background.counted(
                 (block.letters for block in read_blocks(path, alphabet)), alphabet, name
             )
-        return parse_background(read_text(path), alphabet, name)
+        try:
+            return parse_background(read_text(path), alphabet, name)
+        except InputError:
+            if not (text := _two_columns(path)):
+                raise
+            return parse_background(text, alphabet, name)
+
+
+class _FrequencyTable(TableKind):
+    needed, key = ("letter", "frequency"), "letter"
+    spellings: Mapping[str, str] = {
+        "letter": "aa aminoacid residue symbol base nucleotide",
+        "frequency": "freq count percent proportion fraction probability weight",
+    }
+    unknown = hint = ""
+
+    def guess(self, rows: Rows) -> Columns | None:
+        if len(rows[0]) != 2 or is_number(rows[0][0]) == is_number(rows[0][1]):
+            return None
+        return self.needed[::-1] if is_number(rows[0][0]) else self.needed
+
+
+def _two_columns(path: FilePath) -> str:
+    """The letters and numbers of a table that holds more, such as row names, each on its own line."""
+    try:
+        rows = dict(read_rows(path, _FrequencyTable()))
+    except InputError:
+        return ""
+    return "".join("\t".join(rows.get(line, ())) + "\n" for line in range(1, max(rows, default=0) + 1))
 
 
 def _is_file(name_or_path: FilePath) -> bool:

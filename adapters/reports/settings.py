@@ -113,13 +113,13 @@ class Settings:
 class Hints:
     """What the user says about a table, and the `programs` that a report may name.
 
-    With `more_columns`, unnamed ones may follow the usual twelve. With `few_columns`, a table may be
-    no more than E-values, each perhaps after its query and target.
+    With `few_columns`, a table may be no more than E-values, each perhaps after its query and target.
+    With `evalues_only`, no more than that is read of any table, and a row may lack its E-value.
     """
 
     program: Program | None = None
     columns: str | None = None
-    more_columns: bool = False
+    evalues_only: bool = False
     few_columns: bool = False
     programs: Mapping[str, Program] = field(default_factory=dict, compare=False, repr=False)
 

@@ -7,14 +7,17 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
+from skerry.adapters.files.cells import unescaped
 from skerry.adapters.files.reading import decode
 from skerry.adapters.reports.batch import Alignments, Batch, Name, Names, Outline, Revision, rounds_of
 from skerry.adapters.reports.editing import Draft, first_of_group, rank_within
 from skerry.adapters.reports.settings import Program, Settings
 from skerry.adapters.reports.styles import NumberStyle
 from skerry.adapters.reports.table_cells import Cells, Lines
-from skerry.adapters.reports.table_layout import is_banner
 from skerry.adapters.reports.text import Floats, Ints, Ranges, Strings
+
+BANNER = re.compile(rb'"?# ([A-Z][A-Za-z-]*(?= v?\d+\.\d)|t?blast[npx](?=[\s",;]*$))')
+"""It names the program, and NCBI's server gives no version."""
 
 _COUNT = re.compile(rb'"?# (\d{1,18}) hits found')
 _QUERY = re.compile(rb'"?# Query: *([^\t\r\n]*)')
@@ -41,7 +44,7 @@ def find_sections(lines: Lines) -> list[Section]:
             name = Name(*decode(query[1]).rstrip(',;" ').split(None, 1) or [""])
             sections.append(Section(start if banner is None else banner, name, end))
             banner = None
-        elif is_banner(comment):
+        elif BANNER.match(comment):
             banner = start
         elif sections and (count := _COUNT.match(comment)):
             sections[-1].count, sections[-1].end = (start + count.start(1), start + count.end(1)), end
@@ -55,9 +58,9 @@ class Table:
         self._cells, self._sections, self._program, self._original = cells, sections, program, original
         self._rows, self._text = cells.rows, cells.rows.text
 
-    def batch(self) -> Batch:
+    def batch(self, *, or_missing: bool = False) -> Batch:
         cells = self._cells
-        evalue = cells.numbers("evalue")
+        evalue = cells.numbers("evalue", or_missing=or_missing)
         query_lengths, target_lengths = (cells.numbers(name, least=1) for name in ("qlen", "slen"))
         new_hit = self._changes("sseqid", target_lengths)
         if self._sections:
@@ -145,7 +148,9 @@ class Table:
         def columns() -> list[Ranges | None]:
             return [self._cells[c][rows] if c in self._cells else None for c in (id_column, title_column)]
 
-        return Names(rows.size, lambda at: Name(*("" if c is None else c.string(at) for c in columns())))
+        return Names(
+            rows.size, lambda at: Name(*("" if c is None else unescaped(c.string(at)) for c in columns()))
+        )
 
     def _write(self, batch: Batch, revision: Revision) -> bytes:
         draft = Draft(self._text)

@@ -161,8 +161,11 @@ class Tool:
     formats
         A pattern for the first bytes of each report, and the module of the tool's folder that has
         `read(source: Source, hints: Hints) -> Iterator[Batch]`. Plain tables need none.
-    unreadable
-        The pattern, the cause and the hint for each output that skerry refuses.
+    preambles
+        Patterns for what may stand before a report, and passes through.
+    unreadable, outdated
+        The pattern, the cause and the hint for each output that skerry refuses; and for each old
+        version whose reports are tried, so that a failure is not blamed on the file.
     size_options, profile_options
         Its options that change the size, and that make scores which no matrix gives, for messages.
     counts_gaps
@@ -182,7 +185,9 @@ class Tool:
     name = ""
     programs: Mapping[str, Program] = {}
     formats: Sequence[tuple[bytes, str]] = ()
+    preambles: Sequence[bytes] = ()
     unreadable: Sequence[tuple[bytes, str, str]] = ()
+    outdated: Sequence[tuple[bytes, str, str]] = ()
     size_options = "an option that sets the size"
     profile_options: str | None = None
     counts_gaps = True

@@ -141,9 +141,9 @@ def test_plain_tables(tmp_path, text, columns):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a x 0.1\nb y 1\nc z -1\n", "line 3: '-1' is not an E-value"),
-        ("a x 0.1\nb y 1\nc z nan\n", "line 3: 'nan' is not an E-value"),
-        ("a x 0.1\nb y 1\nc 3\n", "line 3: the row has 2 cells"),
+        ("a x 0.1\nb y 1\nc z -1\n", "line 3: '-1' is not a valid value for evalue"),
+        ("a x 0.1\nb y 1\nc z nan\n", "line 3: 'nan' is not a valid value for evalue"),
+        ("a x 0.1\nb y 1\nc 3\n", "line 3: expected 3 columns and found 2"),
         ("0,01\n0,5\n", "may be one number or two cells"),
         ("", "--cutoff"),
     ],

@@ -2,18 +2,20 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain
 
 import numpy as np
 
-from skerry.adapters.commands.audit.pairs import Pairs, Row, split_rows
+from skerry.adapters.commands.audit.pairs import Pairs
 from skerry.adapters.commands.audit.search import Queries, Truth
+from skerry.adapters.files.cells import MISSING
 from skerry.adapters.files.fasta import read_records
-from skerry.adapters.files.reading import FilePath, name_of, open_input
+from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.files.sequence_ids import NameIndex
+from skerry.adapters.files.tables import Columns, Rows, TableKind, plain_heading, read_rows
 from skerry.matrices.errors import InputError
 
 _SCOP_LEVELS = (3, 2)  # superfamily and fold
@@ -21,8 +23,6 @@ _SCOP_LEVELS = (3, 2)  # superfamily and fold
 Groups = frozenset[str]
 
 _IN_HEADER = re.compile(r"\S*/(\w+(?:\.\w+)+)(?:\s|$)|\S+\s+(\w+(?:\.\w+)+)(?:\s|$)")
-_NAME_HEADINGS = ("name", "id", "sequence")
-_LABEL_HEADINGS = ("label", "family", "class")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,46 +150,35 @@ def _mark_pairs(
     return false, credit / seekers if seekers else None
 
 
+class _LabelTable(TableKind):
+    needed, key = ("name", "label"), "name"
+    spellings: Mapping[str, str] = {
+        "name": "id sequence seqid sequenceid protein proteinid domain domainid gene accession target query",
+        "label": "family class superfamily fold group cluster sccs classification",
+    }
+    unknown = "this is not a table of names and labels"
+    hint = 'give a name and a label in each row, or head those two columns "name" and "label"'
+
+    def names(self, headings: Sequence[str]) -> Columns:
+        """Of several headings that may be meant, the plainest wins."""
+        keys, names = list(map(plain_heading, headings)), [heading and "other" for heading in headings]
+        for name, others in self.spellings.items():
+            if found := [key for key in (name, *others.split()) if key in keys]:
+                names[keys.index(found[0])] = name
+        return tuple(names)
+
+    def guess(self, rows: Rows) -> Columns | None:
+        return self.needed if len(rows[0]) == 2 else None
+
+
 def labels_in_table(path: FilePath) -> dict[str, set[str]]:
-    with open_input(path) as stream:
-        try:
-            labels = _labels_of(split_rows(stream))
-        except InputError as error:
-            raise error.at(name_of(path)) from None
+    labels = defaultdict(set)
+    for _, (name, label) in read_rows(path, _LabelTable()):
+        if label not in MISSING:
+            labels[name].add(label)
     if not labels:
         raise InputError("the table holds no label", place=name_of(path))
-    return labels
-
-
-def _labels_of(rows: Iterable[Row]) -> dict[str, set[str]]:
-    labels = defaultdict(set)
-    name, label, width = 0, 1, 2
-    for index, (number, cells) in enumerate(rows):
-        if index == 0 and (places := _named_places(cells)):
-            name, label, width = *places, len(cells)
-        elif len(cells) != width:
-            raise InputError(
-                f"the row has {len(cells)} cells, not {width}",
-                place=f"line {number}",
-                hint='give a name and a label in each row, or head those two columns "name" and "label"',
-            )
-        elif cells[label]:
-            labels[cells[name]].add(cells[label])
     return dict(labels)
-
-
-def _named_places(cells: list[str]) -> tuple[int, int] | None:
-    """Where a row of headings puts the names and the labels. Of two columns, one heading is enough."""
-    words = [cell.lower() for cell in cells]
-    name, label = (
-        next((words.index(heading) for heading in headings if heading in words), None)
-        for headings in (_NAME_HEADINGS, _LABEL_HEADINGS)
-    )
-    if name is not None and label is not None:
-        return name, label
-    if len(cells) == 2 and name is not None:
-        return name, 1 - name
-    return (1 - label, label) if len(cells) == 2 and label is not None else None
 
 
 def _labels_in_headers(db: FilePath | None, query_headers: list[str]) -> dict[str, set[str]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from skerry.adapters.commands.audit.results import SUSPECT_EVALUE, Audit, Discoveries, Sensitivity
 from skerry.adapters.files.calibration_files import correction_record
+from skerry.adapters.files.cells import as_cell
 from skerry.adapters.files.reading import FilePath
 from skerry.adapters.files.writing import open_output
 from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table, as_text, rounded, save_page
@@ -68,7 +69,7 @@ def save_audit(
 def _q_value_lines(discoveries: Discoveries) -> Iterable[str]:
     yield "query\ttarget\tevalue\tq_value\n"
     for query, target, evalue, q_value in discoveries:
-        yield f"{query}\t{target}\t{evalue:.6g}\t{q_value:.4g}\n"
+        yield f"{as_cell(query)}\t{as_cell(target)}\t{evalue:.6g}\t{q_value:.4g}\n"
 
 
 def _write(pieces: Iterable[str], path: FilePath) -> None:

@@ -5,6 +5,7 @@ from typing import IO
 
 import numpy as np
 
+from skerry.adapters.files.cells import as_cell
 from skerry.adapters.reports.batch import Name, Revision
 from skerry.adapters.rewrite.estimate import Judged
 
@@ -70,4 +71,4 @@ def _cells(values: np.ndarray) -> list[str]:
 
 
 def _label(name: Name) -> str:
-    return " ".join(name.label.split())
+    return as_cell(" ".join(name.label.split()))

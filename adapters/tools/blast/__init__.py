@@ -19,6 +19,7 @@ from skerry.matrices.scoring import ScoringSystem
 
 _BLASTP = Program("blastp", "blast", matrix="BLOSUM62", gap_costs=(11, 1))
 _BLASTN = Program("blastn", "blast", matrix=(2, -3), gap_costs=(5, 2))
+_SEARCH_AGAIN = "search again with BLAST+ and -outfmt 5"
 
 
 class Blast(Tool):
@@ -42,13 +43,45 @@ class Blast(Tool):
         **{"blastpgp": "psiblast", "psi_blast": "psiblast"},
     )
     formats = ((rb"\s*<", "xml"), (rb"\s*\{", "json"), (rb"\s*[A-Z-]*BLAST[A-Z]* \d+\.\d+", "text"))
+    preambles = (
+        # What NCBI's URL API puts before a text or a table, and messages that `2>&1` caught.
+        rb"\s*(<p>)?<!--\s*QBlastInfoBegin\s+Status=READY\s+QBlastInfoEnd\s*-->(\s|</?p>)*<PRE>\s*\n",
+        rb"((Warning: \[|\[blastall\] |nohup: |FASTA-Reader: )[^\n]*\n)+",
+    )
     unreadable = (
         (
-            rb"\s*(Seq-annot|Blast4-archive) ::=",
-            "this is BLAST's ASN.1, which skerry does not edit",
+            rb"\s*Blast4-archive ::=",
+            "this is a BLAST archive (-outfmt 11), which skerry does not edit",
             "convert it with `blast_formatter -archive FILE -outfmt 5`",
         ),
+        (
+            rb'\s*(Seq-annot ::=|Seq-align-set ::=|\{\s*"Seq_annot")',
+            "these are BLAST's bare alignments in ASN.1 or JSON (-outfmt 8 or 12), without the statistics",
+            _SEARCH_AGAIN,
+        ),
         (rb"\s*RID: ", "this is the BLAST web site's own text, without the statistics", "download it as XML"),
+        (
+            rb"(?s).*QBlastInfoBegin\s+(Status=(WAITING|UNKNOWN|FAILED)|RID ?=)",
+            "this is a notice from NCBI's server, and holds no result",
+            "fetch the result once the search is READY",
+        ),
+        (
+            rb"\s*Query= ",
+            "this is BLAST's text without its first lines, as the old bl2seq writes it, and names no program",
+            _SEARCH_AGAIN,
+        ),
+        (
+            rb"\s*Tax BLAST report",
+            "this is BLAST's report by organism (-outfmt 18), without the statistics",
+            _SEARCH_AGAIN,
+        ),
+    )
+    outdated = (
+        (
+            rb"(?s)\s*BLASTP 2\.[\d.]+ \[.*(pattern probability|occurrence\(s\) of pattern)",
+            "this is a report of the old blastpgp's PHI-BLAST, which skerry does not read",
+            "search again with `psiblast -phi_pattern`",
+        ),
     )
     size_options = "-dbsize, -taxids or -seqidlist"
     profile_options = "-in_pssm or PSI-BLAST"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,11 +26,14 @@ from skerry.adapters.tools.formula import searched_sizes
 
 _BANNER = re.compile(rb"^([A-Z-]*BLAST[A-Z]*) \d+\.\d+\.\d+(\+?)(?: \[[^\n]*\])? *\r?$", re.M)
 _QUERY = re.compile(rb"^Query=", re.M)
+# blastpgp names the query once, and psiblast again after the heading of each round.
+_LATER_ROUND = re.compile(rb"\nResults from round (?!1\s)\d++\s*+(?!\Z)")
 _SIZE = re.compile(rb"\n +(-?\d[\d,]{0,30}) sequences; (-?\d[\d,]{0,30}) total letters")
 _MATRIX = re.compile(rb"\nMatrix: (?:blastn matrix[: ]+(\d{1,6}) (-\d{1,6})|(\S+)) *\r?\n")
 _GAP_COSTS = re.compile(rb"\nGap Penalties: Existence: (\d{1,6}), Extension: (\d{1,6}(?:\.\d+)?) *\r?\n")
-_RESIDUES = re.compile(rb"\n +Number of letters in database: +(-?[\d,]+)")
-_SEQUENCES = re.compile(rb"\n +Number of sequences in database: +(-?[\d,]+)")
+_RESIDUES = re.compile(rb"\n *Number of letters in database: +(-?[\d,]+)")
+_SEQUENCES = re.compile(rb"\n *Number of sequences in database: +(-?[\d,]+)")
+_SEQUENCES_SEARCHED = re.compile(rb"\nNumber of Sequences: (\d+)")
 _PER_QUERY = re.compile(
     rb"\n(effective search space(?: used)?|effective HSP length|length adjustment|"
     rb"(?:effective )?length of database|effective length of query): (-?[\d,]+)",
@@ -88,9 +92,11 @@ class _Stretch:
     def __init__(self, text: Text) -> None:
         self._text = text
         starts = [match.start() for match in _QUERY.finditer(text.data)]
-        self._queries = [
-            Query(text, *span) for span in zip(starts, [*starts[1:], len(text.data)], strict=False)
-        ]
+        self._queries: list[Query] = []
+        for start, end in pairwise([*starts, len(text.data)]):
+            rounds = [found.start() + 1 for found in _LATER_ROUND.finditer(text.data, start, end)]
+            for span in pairwise([start, *rounds, end]):
+                self._queries.append(Query(text, *span, None if span[0] == start else self._queries[-1]))
         if b"\n Score =" in text.data[: starts[0] if starts else None]:
             raise text.error(0, "alignments come before any query", "the report is damaged")
         self._hits = [hit for query in self._queries for hit in query.hits]
@@ -182,7 +188,7 @@ class _Stretch:
                 (
                     listed.evalue,
                     styles.BLAST_TEXT_EVALUE.one(revision.evalue[row]),
-                    b" " * bool(listed.set_size),
+                    b" " * (self._text.data[listed.evalue[1]] not in b"\r\n"),
                 ),
             ):
                 yield span, (new + then).ljust(span[1] - span[0])
@@ -204,6 +210,10 @@ class _Stretch:
                 yield from (
                     (m.span(1), _grouped(0 if at else total)) for at, m in enumerate(pattern.finditer(data))
                 )
+            old = batch.settings.database
+            for line in _SEQUENCES_SEARCHED.finditer(data):
+                if old and line[1] == b"%.0f" % old.sequences:
+                    yield line.span(1), b"%.0f" % new.sequences
         database = revision.database or batch.settings.database
         for at, query in enumerate(self._queries):
             if query.parameters and not np.isnan(printed.lambda_[at]):

@@ -18,14 +18,23 @@ _LIST_HEAD = re.compile(
 )
 _LINE = re.compile(rb"[^\n]*\n")
 _SCORES = rb"(?<= )(%s +)(%s *)" % (_NUMBER, _NUMBER)
-_LISTED = {False: re.compile(_SCORES + rb"\r?\n"), True: re.compile(_SCORES + rb"(?<= )(\d+) *\r?\n")}
+# By the headings after those of the score and the E-value. NCBI's server adds the identity.
+_LISTED = {
+    b"": re.compile(_SCORES + rb"\r?\n"),
+    b"N": re.compile(_SCORES + rb"(?<= )(\d+) *\r?\n"),
+    b"Ident": re.compile(_SCORES + rb"(?<= )\d+% *\r?\n"),
+    b"N Ident": re.compile(_SCORES + rb"(?<= )(\d+) +\d+% *\r?\n"),
+}
+# Before version 2.2.31, a sequence given as -subject is named even if it is no hit.
+_HIT = re.compile(rb"\n(?:>|Subject=(?=(?:[^\n]*\n){1,200}?Length=\d+\s+Score =))")
 _HSP = re.compile(
     rb" Score = *(%s) bits \((\d+)\), +Expect((?:\(\d{1,6}\+?\))?) = *(%s)(?=[,\s])" % (_NUMBER, _NUMBER)
 )
 _ALIGNED = re.compile(rb"^(Query|Sbjct):? *(\d{1,18}) *([A-Za-z*-]+) +(\d{1,18})", re.M)
 _COLUMNS = re.compile(rb"Identities = \d+/(\d{1,18})")
 _PARAMETERS = re.compile(rb"^Lambda +K +H[^\n]*\n((?: +-?\d[\d.e+-]*){3,6} *)\r?$", re.M)
-_AFTER_HITS = re.compile(rb"\n(?:Lambda +K|  Database:|Effective search space|Searching\.|T?BLAST[PNX] \d)")
+_AFTER_HITS = re.compile(rb"\n(?:Lambda +K|  Database:|Effective search space|T?BLAST[PNX] \d)")
+_AFTER_LIST = (b"Query", b"CONVERGED", b"ALIGNMENTS", b"Searching", b"Database:")
 _DAMAGED = "the report is damaged, or is not laid out as BLAST's format 0"
 
 
@@ -67,36 +76,38 @@ class Hit:
 
 
 class Query:
-    def __init__(self, text: Text, start: int, end: int) -> None:
+    def __init__(self, text: Text, start: int, end: int, last_round: "Query | None" = None) -> None:
+        """A round that does not name its query takes it from the `last_round`."""
         self._text, self._data, self.span = text, text.data, (start, end)
-        length = _QUERY_LENGTH.search(text.data, start, end)
-        if not length or text.data.find(b"\n>", start, length.start()) >= 0:
-            raise text.error(start, "this query has no length", _DAMAGED)
-        self.name = _name(text.data[start + len(b"Query=") : length.start()])
-        self.length = _count(length[1])
-        after = _AFTER_HITS.search(text.data, length.end() - 1, end)
+        if last_round:
+            self.name: Name = last_round.name
+            self.length: float = last_round.length
+            body = text.data.index(b"\n", start) + 1
+        else:
+            length = _QUERY_LENGTH.search(text.data, start, end)
+            if not length or text.data.find(b"\n>", start, length.start()) >= 0:
+                raise text.error(start, "this query has no length", _DAMAGED)
+            self.name = _name(text.data[start + len(b"Query=") : length.start()])
+            self.length, body = _count(length[1]), length.end()
+        after = _AFTER_HITS.search(text.data, body - 1, end)
         hits_end = after.start() + 1 if after else end
-        starts = [
-            at.start() + 1 for at in re.compile(rb"\n>").finditer(text.data, length.end() - 1, hits_end)
-        ]
+        starts = [at.start() + 1 for at in _HIT.finditer(text.data, body - 1, hits_end)]
         self.hits = [self._hit(*span) for span in zip(starts, [*starts[1:], hits_end], strict=False)]
         if text.data.count(b"\n Identities =", start, end) != sum(len(hit.hsps) for hit in self.hits):
             raise text.error(start, "this query has an alignment without its heading", _DAMAGED)
         list_end = starts[0] if starts else hits_end
-        head = _LIST_HEAD.search(text.data, length.end(), list_end)
+        head = _LIST_HEAD.search(text.data, body, list_end)
         self.list_head = head.span() if head else None
         if head:
             self._join_list(self._list(head, list_end))
-        elif (
-            text.data[length.end() : list_end].strip(b" \r\n") and b"No hits" not in text.data[start:list_end]
-        ):
-            self._require_no_list(length.end(), list_end)
+        elif text.data[body:list_end].strip(b" \r\n") and b"No hits" not in text.data[start:list_end]:
+            self._require_no_list(body, list_end)
         blocks = list(_PARAMETERS.finditer(text.data, hits_end, end))
         self.parameters = blocks[-1].span(1) if blocks else None
 
     def _require_no_list(self, start: int, end: int) -> None:
         for line in _LINE.finditer(self._data, start, end):
-            if _LISTED[False].search(line[0][-80:]):
+            if _LISTED[b""].search(line[0][-80:]):
                 raise self._text.error(line.start(), "this list of hits has no heading", _DAMAGED)
 
     def _hit(self, start: int, end: int) -> Hit:
@@ -113,23 +124,21 @@ class Query:
             first = score.start() - len(self._data[position : score.start()].lstrip(b"\r\n"))
             position = self._data.find(b"\n", last_line + 1, limit) + 1 or limit
             hsps.append(Hsp((first, position), *map(score.span, (1, 2, 3, 4))))
-        return Hit(_name(self._data[start + 1 : length.start()]), _count(length[1]), (start, position), hsps)
+        heading = self._data[start : length.start()].removeprefix(b"Subject=").removeprefix(b">")
+        return Hit(_name(heading), _count(length[1]), (start, position), hsps)
 
     def _list(self, head: re.Match[bytes], end: int) -> list[Listed]:
-        columns = head[1].split()
-        if columns[2:] not in ([], [b"N"]):
+        if not (pattern := _LISTED.get(b" ".join(head[1].split()[2:]))):
             raise self._text.error(
                 head.start(),
                 "this list of hits has columns that skerry cannot keep true",
-                "search without -sorthits",
+                "search without -sorthits, or download the report as XML",
             )
-        pattern, entries, list_start = _LISTED[b"N" in columns], [], head.end()
+        entries, list_start = [], head.end()
         for line in _LINE.finditer(self._data, head.end(), end):
             if line[0].startswith((b"Sequences used in model", b"Sequences not found")):
                 list_start = line.end()  # PSI-BLAST lists the hits that it knew, and then the new ones
-            elif line[0].startswith((b"Query", b"CONVERGED", b"ALIGNMENTS")) and not pattern.search(
-                line[0][-80:]
-            ):
+            elif line[0].startswith(_AFTER_LIST) and not pattern.search(line[0][-80:]):
                 break
             elif line[0].strip():
                 numbers = pattern.search(self._data, max(line.start(), line.end() - 80), line.end())

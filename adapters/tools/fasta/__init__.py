@@ -38,6 +38,20 @@ class Fasta(Tool):
         (rb"\s*(#[^\n]*\n)?# %s \d" % _NAME, "table"),
         (rb"\s*(# [^\n]*\n)?%s (\d|[a-z][^\n]*\n ?version )" % _NAME, "text"),
     )
+    unreadable = (
+        (
+            rb"(#[^\n]*\n)?(#:lav|<pre>\s*%s )" % _NAME,
+            "this is FASTA's HTML or lav output (-m 6 or -m 11), which skerry does not read",
+            "search again with -m 8CBlr",
+        ),
+    )
+    outdated = (
+        (
+            rb"(?s).{0,500}(FAST[AXY]|SEARCH|ALIGN) [a-z][^\n]*\n ?version ([23]\.\d|3[45]\.)",
+            "this report is from a FASTA older than version 36, in a layout that skerry does not read",
+            "search again with FASTA36 and -m 8CBlr",
+        ),
+    )
     size_options = "-Z"
     counts_gaps = bits_give_scores = False
 

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from skerry.adapters.files.tables import Columns
 from skerry.adapters.reports.batch import Batch, Outline, Revision
 from skerry.adapters.reports.settings import Hints, Settings
 from skerry.adapters.reports.source import Source, split_before
 from skerry.adapters.reports.table import TableReader, check_trailer
-from skerry.adapters.reports.table_layout import TableShape
+from skerry.adapters.reports.table_columns import HitTable
 from skerry.adapters.reports.text import Text
 from skerry.adapters.tools.fasta.command import COMMAND, Command, with_size
 from skerry.matrices.errors import InputError
@@ -18,26 +19,14 @@ from skerry.matrices.errors import InputError
 _QUERY = re.compile(rb"^# Query:[^\n]*?(?: - (\d{1,18}) (aa|nt)\b[^\n]{0,14})?$", re.MULTILINE)
 
 
-@dataclass(frozen=True)
-class _FastaShape(TableShape):
-    """Version 36.3.8i names two columns of lengths whether or not the rows have them."""
-
-    named: tuple[str, ...] = ()
-
-    def after_comment(self, comment: bytes, hints: Hints) -> TableShape:
-        if not comment.startswith(b"# Fields:"):
-            return super().after_comment(comment, hints)
-        named = super().after_comment(comment, hints).columns
-        return self if named == self.named else replace(self, named=named, columns=named, delimiter=b"")
-
-    def with_first_row(self, row: bytes, hints: Hints) -> TableShape:
-        shorter = tuple(name for name in self.columns if name not in ("qlen", "slen"))
-        columns = shorter if row.count(b"\t") + 1 == len(shorter) else self.columns
-        return TableShape.with_first_row(replace(self, columns=columns), row, hints)
+class _FastaTable(HitTable):
+    def readings(self, stated: Columns) -> list[Columns]:
+        """Version 36.3.8i names two columns of lengths whether or not the rows have them."""
+        return [stated, tuple(name for name in stated if name not in ("qlen", "slen"))]
 
 
 def read(source: Source, hints: Hints) -> Iterator[Batch]:
-    reader = TableReader(hints, _FastaShape())
+    reader = TableReader(_FastaTable(), hints)
     command, stretch = None, Text(b"")
     for stretch in source.stretches(reader.last_break):
         for text in split_before(stretch, COMMAND):

@@ -28,6 +28,20 @@ class Hmmer(Tool):
         (rb"\s*\S+( +\S+ +|\t-\t)(\S+[ \t]+){2,10}\d\S*[ \t]+-?\d+\.\d[ \t]+\d+\.\d[ \t]", "table"),
         (rb"\s*hmm(search|pfam) - search ", "version2"),
     )
+    unreadable = (
+        (
+            rb"\s*# (Sequence|hit) scores\s+# ---",
+            "this is HMMER's table for Pfam (--pfamtblout or --dfamtblout), which skerry does not read",
+            "search with --domtblout or --tblout",
+        ),
+    )
+    outdated = (
+        (
+            rb"\s*# \w+ :: [^\n]*\n# HMMER 3\.0([ab]|rc)\d",
+            "this report is from a pre-release of HMMER 3.0, in a layout that skerry does not read",
+            "search again with HMMER 3.0 or later",
+        ),
+    )
     size_options = "-Z"
 
 

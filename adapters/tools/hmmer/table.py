@@ -185,6 +185,8 @@ _DAMAGED = "the table is damaged, or is not HMMER3's --tblout or --domtblout"
 def table_batch(text: Text, trailer: Trailer) -> ModelBatch:
     whole = text if text.data.endswith(b"\n") else Text(text.data + newline_of(text), text.first_line)
     lines = Lines(whole)
+    for line in np.flatnonzero(~lines.is_row).tolist():  # a target's name may begin with #
+        lines.is_row[line] = not lines.all.raw(line).startswith(b"# ") and bool(kind_of(lines.all.raw(line)))
     rows = lines.all[lines.is_row]
     kind = kind_of(rows.raw(0)) if len(rows) else SEQUENCES
     if kind is None:
