@@ -2,21 +2,23 @@
 
 import os
 import re
-import shutil
-import subprocess
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from skerry.adapters.files.programs import DatabaseReader
 from skerry.adapters.files.reading import FilePath, decode
 from skerry.calibrate.search_space import DatabaseSize
 from skerry.matrices.errors import InputError
 
 _PART_OF_DATABASE = re.compile(r"\.([pn])(?:al|in|sq|hr|db)")
+# A batch fails as a whole if one of its IDs is unknown, which the caller reports better.
+_BLASTDBCMD = DatabaseReader(
+    "blastdbcmd", "BLAST+", "a BLAST database", harmless=("Skipped", "not found in BLAST", "Entry not found")
+)
 
 
 @dataclass(frozen=True)
@@ -71,43 +73,14 @@ class BlastDatabase:
         with self.output(*options, requests=requests) as stream:
             return [line.rstrip(b"\r\n").split(b"\t", fields.count(" ")) for line in stream]
 
-    @contextmanager
-    def output(self, *options: str, requests: list[str] | None = None) -> Iterator[IO[bytes]]:
-        """Run blastdbcmd, and yield what it prints. Its failure matters if all of that is read."""
-        program = shutil.which("blastdbcmd")
-        if not program:
-            raise InputError(
-                "this is a BLAST database, and blastdbcmd, which reads it, is not installed",
-                place=self.place,
-                hint="install BLAST+, or give the FASTA file that the database was made from",
-            )
-        # Without the quotes, BLAST takes a space to separate two databases.
-        command = [program, "-db", f'"{self.stem}"', "-dbtype", "nucl" if self.is_dna else "prot", *options]
-        with tempfile.TemporaryFile() as batch, tempfile.TemporaryFile() as messages:
-            batch.write("".join(f"{request}\n" for request in requests or ()).encode())
-            batch.seek(0)
-            with subprocess.Popen(command, stdin=batch, stdout=subprocess.PIPE, stderr=messages) as process:
-                assert process.stdout
-                try:
-                    yield process.stdout
-                except InputError:
-                    self._check_exit(process, messages)  # the likelier cause of bad output
-                    raise
-                else:
-                    self._check_exit(process, messages)
-                finally:
-                    process.kill()
+    def fasta(self) -> AbstractContextManager[IO[bytes]]:
+        return self.output("-entry", "all")
 
-    def _check_exit(self, process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> None:
-        if (process.stdout and process.stdout.read(1)) or process.wait() == 0:
-            return
-        messages.seek(0)
-        lines = decode(messages.read()).strip().splitlines() or [f"exit status {process.returncode}"]
-        # A batch fails as a whole if one of its IDs is unknown, which the caller reports better.
-        if causes := [
-            line for line in lines if not re.search("Skipped|not found in BLAST|Entry not found", line)
-        ]:
-            raise InputError(f"blastdbcmd cannot read the database: {causes[0]}", place=self.place)
+    def output(self, *options: str, requests: Sequence[str] = ()) -> AbstractContextManager[IO[bytes]]:
+        # Without the quotes, BLAST takes a space to separate two databases.
+        database = ("-db", f'"{self.stem}"', "-dbtype", "nucl" if self.is_dna else "prot")
+        batch = "".join(f"{request}\n" for request in requests)
+        return _BLASTDBCMD.output(*database, *options, place=self.place, given=batch)
 
 
 def _is_database(stem: Path, kind: str) -> bool:

@@ -1,4 +1,4 @@
-"""Read sequences as a stream, from a FASTA file or a BLAST database.
+"""Read sequences as a stream, from a FASTA file or a search tool's database.
 
 The text is taken apart a chunk at a time, so that neither a file nor a line need fit in memory.
 """
@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.files.blast_database import BlastDatabase
+from skerry.adapters.files.databases import database_at
 from skerry.adapters.files.kinds import refuse_other_kinds
 from skerry.adapters.files.reading import FilePath, decode, name_of, open_input
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes, looks_like_dna
@@ -79,9 +79,9 @@ def first_word(header: str) -> str:
 
 
 def open_fasta(path: FilePath) -> AbstractContextManager[IO[bytes]]:
-    """Open a file, or a BLAST database as the FASTA text of all its sequences."""
-    database = BlastDatabase.at(path)
-    return database.output("-entry", "all") if database else open_input(path)
+    """Open a file, or a search tool's database as the FASTA text of all its sequences."""
+    database = database_at(path)
+    return database.fasta() if database else open_input(path)
 
 
 def read_records(path: FilePath) -> Iterator[Record]:

@@ -2,6 +2,7 @@
 
 import threading
 import zlib
+from abc import ABC, abstractmethod
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,7 @@ from itertools import accumulate
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skerry.adapters.files.fasta import first_word, letters_of, read_chunks
 from skerry.adapters.files.reading import decode
@@ -21,23 +23,82 @@ _SAMPLE = 100_000
 _HEADERS_KEPT = 1 << 13
 
 
-class FastaIndex:
-    """An index of a seekable file, made in one pass. Threads may share it."""
+class RecordIndex(ABC):
+    """The records of a seekable file, by number and by name. Threads may share it."""
+
+    residues: int
+    sequences: int
+    is_dna: bool
+    _empty: NDArray[np.intp]
 
     def __init__(self, file: IO[bytes], place: str) -> None:
         self._file, self._place, self._lock = file, place, threading.Lock()
+        self._names = _NameTable()
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def length(self, record: int) -> int: ...
+
+    @abstractmethod
+    def header(self, record: int) -> str: ...
+
+    @abstractmethod
+    def letters(self, record: int, start: int, end: int) -> bytes: ...
+
+    @abstractmethod
+    def text(self, record: int) -> bytes:
+        """Its lines of letters, as they stand."""
+
+    @abstractmethod
+    def _all_names(self) -> Iterator[str]: ...
+
+    def named(self, name: str) -> list[int]:
+        """The records whose header starts with this word."""
+        return [record for record in self._names.find(name) if first_word(self.header(record)) == name]
+
+    def known_as(self, short_form: str) -> list[int]:
+        """The records whose ID a tool may shorten to this."""
+        records = self._short_forms.find(short_form)
+        return [record for record in records if short_form in short_forms(first_word(self.header(record)))]
+
+    def skipping_empty(self, position: int) -> int:
+        """The record at this position among those that have letters."""
+        return position + int(np.searchsorted(self._empty - np.arange(self._empty.size), position, "right"))
+
+    def _read(self, start: int, end: int) -> bytes:
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(max(end - start, 0))
+
+    @cached_property
+    def _short_forms(self) -> "_NameTable":
+        # A second pass, which reports that print whole IDs never need.
+        table = _NameTable()
+        with self._lock:
+            for record, name in enumerate(self._all_names()):
+                forms = short_forms(name)
+                table.add(forms, [record] * len(forms))
+        return table
+
+
+class FastaIndex(RecordIndex):
+    """Made in one pass over the file."""
+
+    def __init__(self, file: IO[bytes], place: str) -> None:
+        super().__init__(file, place)
         # For each record, and for the end of the file: where its text starts, and the letters before it.
         self._record_bytes, self._record_letters = array("q"), array("q")
         # The same for each chunk, which lets a read start in the middle of a chromosome.
         self._chunk_bytes, self._chunk_letters = array("q"), array("q")
-        self._names = _NameTable()
         self._header_line = lru_cache(_HEADERS_KEPT)(self._read_header_line)
         sample, letters, end = b"", 0, 0
         file.seek(0)
         for chunk in read_chunks(file, place):
             self._chunk_bytes.append(max(chunk.offset, 0))
             self._chunk_letters.append(letters)
-            self._names.add(map(_name_in, chunk.headers), range(len(self._record_bytes), 1 << 32))
+            self._names.add(map(name_in, chunk.headers), range(len(self._record_bytes), 1 << 32))
             _, *starts, end = accumulate(chunk.sizes, initial=chunk.offset)
             _, *counts, letters = accumulate(map(len, chunk.sequences), initial=letters)
             self._record_bytes.extend(starts)
@@ -53,23 +114,10 @@ class FastaIndex:
         self._empty = np.flatnonzero(np.diff(self._record_letters) == 0)
         self.residues = letters
         self.sequences = len(self) - self._empty.size
-        self.is_dna = looks_like_dna(sample) or not sample.translate(None, b"ACGTU")
+        self.is_dna = is_dna(sample)
 
     def __len__(self) -> int:
         return len(self._record_bytes) - 1
-
-    def named(self, name: str) -> list[int]:
-        """The records whose header starts with this word."""
-        return [record for record in self._names.find(name) if first_word(self.header(record)) == name]
-
-    def known_as(self, short_form: str) -> list[int]:
-        """The records whose ID a tool may shorten to this."""
-        records = self._short_forms.find(short_form)
-        return [record for record in records if short_form in short_forms(first_word(self.header(record)))]
-
-    def skipping_empty(self, position: int) -> int:
-        """The record at this position among those that have letters."""
-        return position + int(np.searchsorted(self._empty - np.arange(self._empty.size), position, "right"))
 
     def length(self, record: int) -> int:
         return self._record_letters[record + 1] - self._record_letters[record]
@@ -88,9 +136,8 @@ class FastaIndex:
         text = self._read(from_byte, min(self._chunk_bytes[last], self._record_bytes[record + 1]))
         return letters_of(text)[start - skipped : end - skipped]
 
-    def with_gaps_as(self, record: int, letter: bytes) -> bytes:
-        text = self._read(self._header_line(record)[1], self._record_bytes[record + 1])
-        return letters_of(text, gap=letter)
+    def text(self, record: int) -> bytes:
+        return self._read(self._header_line(record)[1], self._record_bytes[record + 1])
 
     def _read_header_line(self, record: int) -> tuple[bytes, int]:
         """The header, and where it ends."""
@@ -101,28 +148,17 @@ class FastaIndex:
             size *= 8
         return line, start + len(line)
 
-    def _read(self, start: int, end: int) -> bytes:
-        with self._lock:
-            self._file.seek(start)
-            return self._file.read(max(end - start, 0))
-
-    @cached_property
-    def _short_forms(self) -> "_NameTable":
-        # A second pass, which reports that print whole IDs never need.
-        table = _NameTable()
-        with self._lock:
-            self._file.seek(0)
-            for record, name in enumerate(self._all_names()):
-                forms = short_forms(name)
-                table.add(forms, [record] * len(forms))
-        return table
-
     def _all_names(self) -> Iterator[str]:
+        self._file.seek(0)
         for chunk in read_chunks(self._file, self._place):
-            yield from map(_name_in, chunk.headers)
+            yield from map(name_in, chunk.headers)
 
 
-def _name_in(header: bytes) -> str:
+def is_dna(sample: bytes) -> bool:
+    return looks_like_dna(sample) or not sample.translate(None, b"ACGTU")
+
+
+def name_in(header: bytes) -> str:
     return first_word(decode(header))
 
 

@@ -41,7 +41,10 @@ _NOT_TEXT = {
     b"%PDF-": ("a PDF document", "give the plain text that it was made from"),
     b"\x1f\x9d": ("packed by Unix compress", "unpack it with `gzip -d`"),
     b"k\xe3>\xa1\x87\xe2\x0e<": ("a DIAMOND archive", "make a table of it with `diamond view`"),
-    b"mHA\xeeZ\xf8\xa4$": ("a DIAMOND database", "make FASTA of it with `diamond getseq`"),
+    b"m\x18\xee\x15\xa4\xf8J\x02": (
+        "a DIAMOND database",
+        "it can stand only for sequences, by its file name",
+    ),
     b"0\x80": ("binary ASN.1", "search with -outfmt 5; save a PSSM as text"),
     b"\xe6\xed\xed\xe8": ("a binary HMM file", "make text of it with `hmmconvert`"),
     b"\xba\xed\xed\xe8": ("a binary HMM file", "make text of it with `hmmconvert`"),

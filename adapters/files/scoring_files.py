@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from skerry.adapters.files.blast_database import BlastDatabase
 from skerry.adapters.files.cells import is_number
+from skerry.adapters.files.databases import database_at
 from skerry.adapters.files.fasta import read_blocks
 from skerry.adapters.files.reading import FilePath, name_of, open_input, read_text, rereadable
 from skerry.adapters.files.tables import Columns, Rows, TableKind, read_rows
@@ -37,11 +37,11 @@ def load_background(name_or_path: FilePath | None, alphabet: Alphabet = PROTEIN)
 
     None gives the alphabet's default.
     """
-    if name_or_path is None or not (_is_file(name_or_path) or BlastDatabase.at(name_or_path)):
+    if name_or_path is None or not (_is_file(name_or_path) or database_at(name_or_path)):
         return Background.named(None if name_or_path is None else str(name_or_path), alphabet)
     name = _short_name(name_or_path)
     with rereadable(name_or_path) as path:
-        if BlastDatabase.at(path) or _holds_sequences(path):
+        if database_at(path) or _holds_sequences(path):
             return Background.counted(
                 (block.letters for block in read_blocks(path, alphabet)), alphabet, name
             )

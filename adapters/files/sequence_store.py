@@ -1,4 +1,4 @@
-"""Fetch the sequences that a report names, from a FASTA file or a BLAST database of any size."""
+"""Fetch the sequences that a report names, from a FASTA file or a search tool's database of any size."""
 
 import logging
 import re
@@ -11,8 +11,10 @@ from functools import cached_property, lru_cache, partial
 
 from skerry.adapters.files import sequence_ids as ids
 from skerry.adapters.files.blast_database import BlastDatabase
-from skerry.adapters.files.fasta import Record, first_word, open_fasta
-from skerry.adapters.files.fasta_index import FastaIndex
+from skerry.adapters.files.databases import Database, DiamondDatabase, database_at
+from skerry.adapters.files.fai import index_of
+from skerry.adapters.files.fasta import Record, first_word, letters_of, open_fasta
+from skerry.adapters.files.fasta_index import FastaIndex, RecordIndex
 from skerry.adapters.files.reading import FilePath, copy_to_scratch, decode, name_of
 from skerry.calibrate.search_space import DatabaseSize
 from skerry.matrices.errors import InputError
@@ -47,6 +49,10 @@ class StoredSequence:
     length: int
     _read: Callable[[int, int], bytes] = field(repr=False, compare=False)
 
+    @classmethod
+    def of(cls, header: str, letters: bytes) -> "StoredSequence":
+        return cls(header, len(letters), lambda start, end: letters[start:end])
+
     @property
     def name(self) -> str:
         return first_word(self.header)
@@ -79,6 +85,13 @@ class SequenceStore(ABC):
         chosen = dict(zip(distinct, map(self._choose, distinct, self._candidates(distinct)), strict=True))
         return [chosen[request] for request in requests]
 
+    def holds(self, wanted: Iterable[Wanted]) -> list[bool]:
+        """Whether any sequence goes by each name."""
+        requests = list(wanted)
+        distinct = list(dict.fromkeys(requests))
+        found = dict(zip(distinct, map(bool, self._candidates(distinct)), strict=True))
+        return [found[request] for request in requests]
+
     @abstractmethod
     def _candidates(self, requests: list[Wanted]) -> Iterable[list[StoredSequence]]: ...
 
@@ -110,37 +123,49 @@ class SequenceStore(ABC):
 
 @contextmanager
 def open_sequences(path: FilePath) -> Iterator[SequenceStore]:
-    """Open a FASTA file or a BLAST database for look-ups.
+    """Open a FASTA file or a search tool's database for look-ups.
 
-    A plain file is read in place. An archive, a pipe, or a database that is small or was made
-    without `-parse_seqids`, is unpacked to a temporary file.
+    A plain file is read in place, and so is a large BLAST database that was made with `-parse_seqids`.
+    Anything else is unpacked to a temporary file.
     """
-    database = BlastDatabase.at(path)
+    database = database_at(path)
     with ExitStack() as stack:
-        if database and database.size.residues > _SMALL_DATABASE and database.knows_its_ids():
+        if (
+            isinstance(database, BlastDatabase)
+            and database.size.residues > _SMALL_DATABASE
+            and database.knows_its_ids()
+        ):
             yield _BlastStore(database)
         else:
             yield _FastaStore(path, database, stack)
 
 
 class _FastaStore(SequenceStore):
-    def __init__(self, path: FilePath, database: BlastDatabase | None, open_files: ExitStack) -> None:
+    def __init__(self, path: FilePath, database: Database | None, open_files: ExitStack) -> None:
         self._path, self._open_files, self.place = path, open_files, name_of(path)
-        self._warned = False
-        # A database tells its size at once, and need not be unpacked for that.
-        self.size = database.size if database else DatabaseSize(self._index.residues, self._index.sequences)
+        self._database, self._warned = database, False
+        # A database that tells its size need not be unpacked for that.
+        self.size = (database and database.size) or DatabaseSize(self._index.residues, self._index.sequences)
         self.is_dna = (database or self._index).is_dna
 
     @cached_property
-    def _index(self) -> FastaIndex:
+    def _index(self) -> RecordIndex:
         with ExitStack() as source:
-            file = stream = source.enter_context(open_fasta(self._path))
+            stream = source.enter_context(open_fasta(self._path))
             if stream.seekable():
                 self._open_files.enter_context(source.pop_all())
-            else:
-                file = self._open_files.enter_context(tempfile.TemporaryFile(prefix="skerry-"))
-                copy_to_scratch(stream, file, self.place)
-        return FastaIndex(file, self.place)
+                return index_of(stream, self._path, self.place)
+            file = self._open_files.enter_context(tempfile.TemporaryFile(prefix="skerry-"))
+            copy_to_scratch(stream, file, self.place)
+        index = FastaIndex(file, self.place)
+        # DIAMOND prints what there is of a database that was cut short, and does not complain.
+        if isinstance(self._database, DiamondDatabase) and index.sequences != self.size.sequences:
+            raise InputError(
+                f"diamond gives {index.sequences:,} of its {self.size.sequences:,} sequences",
+                place=self.place,
+                hint="the database is damaged; make it again",
+            )
+        return index
 
     def _candidates(self, requests: list[Wanted]) -> Iterator[list[StoredSequence]]:
         for wanted in requests:
@@ -193,10 +218,10 @@ class _FastaStore(SequenceStore):
         if stated_length not in (None, length) and length <= _TILE:
             # Tools differ on whether a final stop counts, and gaps in an aligned sequence.
             unknown = b"N" if self.is_dna else b"X"
-            plain, gapped = self._index.letters(record, 0, length), self._index.with_gaps_as(record, unknown)
-            for letters in (plain.removesuffix(b"*"), plain.replace(b"*", b""), gapped):
+            plain, gapped = (letters_of(self._index.text(record), gap=gap) for gap in (b"", unknown))
+            for letters in (plain, plain.removesuffix(b"*"), plain.replace(b"*", b""), gapped):
                 if len(letters) == stated_length:
-                    return _in_memory(header, letters)
+                    return StoredSequence.of(header, letters)
         return StoredSequence(header, length, partial(self._index.letters, record))
 
 
@@ -229,7 +254,7 @@ class _BlastStore(SequenceStore):
         for name, (number, length, title) in entries.items():
             header = f"{name} {decode(title)}".strip()
             if name in letters:
-                yield number, _in_memory(header, _dumped_letters(letters[name]))
+                yield number, StoredSequence.of(header, _dumped_letters(letters[name]))
             else:
                 yield number, StoredSequence(header, length, partial(self._read, name, length))
 
@@ -266,7 +291,3 @@ def _described(wanted: Wanted) -> bool:
 def _real_name(wanted: Wanted) -> str:
     by_position = (ids.position_in_file(wanted.name), ids.position_in_database(wanted.name)) != (None, None)
     return first_word(wanted.description if by_position and _described(wanted) else wanted.name)
-
-
-def _in_memory(header: str, letters: bytes) -> StoredSequence:
-    return StoredSequence(header, len(letters), lambda start, end: letters[start:end])

@@ -219,3 +219,79 @@ def test_makeblastdb_masks_what_is_not_ascii(tmp_path, header, encoding, printed
         assert [each.letters() for each in found] == [b"MWWC"] * 2
         with pytest.raises(MissingSequenceError):
             store.find(["other##kinase"])
+
+
+@pytest.mark.tools("diamond")
+def test_a_diamond_database(folder, monkeypatch):
+    (folder / "db.fa").write_text(FASTA.removeprefix(">empty\n"))
+    run_tool("diamond", "makedb", "--in", "db.fa", "--db", "my db", "--threads", 1)
+    for path in ("my db", "my db.dmnd"):
+        assert letters(path, *NAMES) == SEQUENCES
+    with open_sequences("my db") as store:
+        assert (store.size, store.is_dna) == (SIZE, False)
+    (folder / "cut.dmnd").write_bytes((folder / "my db.dmnd").read_bytes()[:200])
+    with pytest.raises(InputError, match="diamond gives 2 of its 11 sequences"):
+        letters("cut.dmnd", NAMES[0])
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(InputError, match="this is a DIAMOND database, and diamond"):
+        letters("my db", NAMES[0])
+
+
+@pytest.mark.tools("mmseqs")
+def test_an_mmseqs_database(folder):
+    (folder / "db.fa").write_text(FASTA.removeprefix(">empty\n"))
+    run_tool("mmseqs", "createdb", "db.fa", "db", "--compressed", 1)
+    with open_sequences("db") as store:
+        assert (store.size, store.is_dna) == (SIZE, False)
+        assert [found.letters().decode() for found in store.find(NAMES)] == SEQUENCES
+    with pytest.raises(InputError, match="holds profiles or results"):
+        letters("db_h", NAMES[0])
+    (folder / "db_h").unlink()
+    with pytest.raises(InputError, match="mmseqs cannot read the database"):
+        letters("db", NAMES[0])
+
+
+def write_indexed(path, records, width=7, line_end="\n"):
+    """As `samtools faidx` would index it."""
+    text, rows = "", []
+    for name, sequence in records:
+        text += f">{name} about it{line_end}"
+        rows.append(f"{name}\t{len(sequence)}\t{len(text)}\t{width}\t{width + len(line_end)}\n")
+        text += "".join(sequence[at : at + width] + line_end for at in range(0, len(sequence), width))
+    path.write_bytes(text.encode())
+    path.with_name(f"{path.name}.fai").write_text("".join(rows))
+
+
+@pytest.mark.parametrize(("width", "line_end"), [(7, "\n"), (10, "\r\n"), (100, "\n")])
+def test_with_an_index_the_file_is_not_read_through(width, line_end, folder, monkeypatch):
+    write_indexed(folder / "db.fa", [("empty", ""), *zip(NAMES, SEQUENCES, strict=True)], width, line_end)
+    monkeypatch.delattr(fasta_index, "read_chunks")
+    assert letters("db.fa", *NAMES, "P12345", "gnl|BL_ORD_ID|3") == [*SEQUENCES, SEQUENCES[0], SEQUENCES[3]]
+    with open_sequences("db.fa") as store:
+        assert (store.size, store.is_dna) == (SIZE, False)
+        assert store.find([NAMES[1]])[0].letters(6, 21).decode() == SEQUENCES[1][6:21]
+
+
+@pytest.mark.parametrize(
+    ("file", "change"),
+    [
+        ("db.fa", lambda text: text + ">more\nMKV\n"),
+        ("db.fa", lambda text: text.replace("about", "on", 1)),
+        ("db.fa", lambda text: text.replace("XP_055", "XP_056")),
+        ("db.fa.fai", lambda text: text.partition("\n")[2]),
+        ("db.fa.fai", lambda text: "junk"),
+        ("db.fa.fai", lambda text: ""),
+    ],
+)
+def test_an_index_that_does_not_fit_is_passed_over(file, change, folder, caplog):
+    write_indexed(folder / "db.fa", zip(NAMES, SEQUENCES, strict=True))
+    (folder / file).write_text(change((folder / file).read_text()))
+    assert letters("db.fa", NAMES[0], NAMES[-1]) == [SEQUENCES[0], SEQUENCES[-1]]
+    assert "db.fa.fai does not fit" in caplog.text
+
+
+def test_a_record_that_has_changed_since_its_index_is_refused(folder):
+    write_indexed(folder / "db.fa", [(f"s{number}", SEQUENCES[0]) for number in range(1000)])
+    (folder / "db.fa").write_text((folder / "db.fa").read_text().replace(">s2 ", ">t2 "))
+    with pytest.raises(InputError, match="does not fit this file"):
+        letters("db.fa", "s2")
