@@ -1,18 +1,26 @@
 """Spread small, independent tasks over threads or a cluster, and keep their order."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Value = TypeVar("Value")
 
 Progress = Callable[[str, int | None], AbstractContextManager[Callable[[int], object]]]
 """Takes a label and a total, if known, and yields a function to call with each amount done."""
+
+RECEIVED: dict[str, Any] = {}
+"""In a cluster's worker: the shared values, by key."""
+
+_STEPS = 100_000
+_pool_thread = threading.local()
 
 
 def no_progress(label: str, total: int | None) -> AbstractContextManager[Callable[[int], object]]:
@@ -21,6 +29,21 @@ def no_progress(label: str, total: int | None) -> AbstractContextManager[Callabl
 
 def usable_cpus() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True, eq=False)
+class Shared(Generic[Value]):
+    """A large value that many tasks need. If workers hold it under a key, only the key is pickled."""
+
+    value: Value
+    key: str | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (_received, (self.key,)) if self.key else (Shared, (self.value,))
+
+
+def _received(key: str) -> Shared[Any]:
+    return Shared(RECEIVED[key], key)
 
 
 @dataclass(frozen=True)
@@ -45,15 +68,21 @@ class Workers:
     def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         """Yield `function(task)` in order, with only a few tasks in flight.
 
-        Function and tasks must pickle, and a task should take under a second, as an interrupt
-        waits for it. Leaving the loop early cancels the rest.
+        Function and tasks must pickle. Leaving the loop early cancels the rest. A running task goes on,
+        so it should take under a second, or do its work in a `map` of its own, which then stops too.
         """
         threads = self.threads or usable_cpus()
         if threads == 1 and self.executor is None:
-            yield from map(function, tasks)
+            for task in tasks:
+                if hasattr(_pool_thread, "abandoned") and _pool_thread.abandoned.is_set():
+                    raise CancelledError
+                yield function(task)
             return
         pending: deque[Future[Result]] = deque()
-        executor = self.executor or ThreadPoolExecutor(threads)
+        abandoned = threading.Event()
+        executor = self.executor or ThreadPoolExecutor(
+            threads, initializer=setattr, initargs=(_pool_thread, "abandoned", abandoned)
+        )
         try:
             for task in tasks:
                 pending.append(executor.submit(function, task))
@@ -62,10 +91,31 @@ class Workers:
             while pending:
                 yield pending.popleft().result()
         finally:
+            abandoned.set()
             for future in pending:
                 future.cancel()
             if executor is not self.executor:
                 executor.shutdown(wait=False)
+
+    @contextmanager
+    def shared(self, value: Value) -> Iterator[Shared[Value]]:
+        """Yield a handle for tasks to carry. An executor with a `share` sends the value once a worker."""
+        with getattr(self.executor, "share", lambda value: nullcontext())(value) as key:
+            yield Shared(value, key)
+
+    @contextmanager
+    def share_done(self, label: str) -> Iterator[Callable[[float], None]]:
+        """Show the progress of work whose size is only estimated. Call it with a share from 0 to 1."""
+        shown = 0
+
+        def reach(share: float) -> None:
+            nonlocal shown
+            if (steps := int(min(share, 1) * _STEPS)) > shown:
+                advance(steps - shown)
+                shown = steps
+
+        with self.progress(label, _STEPS) as advance:
+            yield reach
 
 
 ALL_CPUS = Workers()

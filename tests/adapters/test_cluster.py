@@ -1,6 +1,7 @@
 """Against a real scheduler and two workers, which run in folders of their own."""
 
 import json
+import pickle
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from multiprocessing import get_context
+from operator import attrgetter
 
 import pytest
 
@@ -83,6 +85,34 @@ def test_output_on_dask_is_that_of_a_local_run(cluster, job, tmp_path, monkeypat
         outputs.append(run_skerry(*JOBS[job], *where).stdout_bytes)
     assert outputs[0] == outputs[1] != b""
     assert sum(dict(tasks_done(client)).values()) > before
+
+
+@pytest.mark.slow
+def test_a_shared_value_travels_once_and_is_dropped_after(cluster):
+    from skerry.adapters.cluster import dask_executor
+
+    client, _ = cluster
+    value = bytes(1_000_000)
+    with dask_executor(client.scheduler.address) as (executor, slots):
+        workers = Workers(slots, executor)
+        with workers.shared(value) as handle:
+            assert len(pickle.dumps(handle)) < 200
+            assert list(workers.map(attrgetter("value"), [handle] * 4)) == [value] * 4
+    held = client.run(lambda: len(sys.modules["skerry.calibrate.workers"].RECEIVED))
+    assert set(held.values()) == {0}
+
+
+@pytest.mark.slow
+def test_workers_of_another_version_are_refused(cluster, monkeypatch):
+    client, _ = cluster
+    monkeypatch.setattr("skerry.adapters.cluster._VERSION", "0.0.1")
+    result = run_skerry(*JOBS["pair"], "--scheduler", client.scheduler.address, status=1)
+    assert "install skerry 0.0.1 on every worker" in result.stderr
+
+
+def test_a_shared_value_goes_with_each_task_to_any_other_executor():
+    with ThreadPoolExecutor(1) as executor, Workers(1, executor).shared([1, 2]) as handle:
+        assert pickle.loads(pickle.dumps(handle)).value == [1, 2]
 
 
 @pytest.mark.slow
