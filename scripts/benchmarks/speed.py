@@ -2,7 +2,8 @@
 
     python scripts/benchmarks/speed.py FOLDER [PART...]
 
-It needs Debian's search tools and examples, an otherwise idle machine, 5 GB in FOLDER and 15 minutes.
+It needs Debian's search tools and examples, an otherwise idle machine, 5 GB in FOLDER and half an hour.
+A PART is one or a few rows; the name of a file here, such as speed_parallel, runs all of its parts.
 """
 
 import argparse
@@ -10,15 +11,14 @@ import json
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 import workloads
 from Bio.Align import substitution_matrices
 from common import BLASTP_TABLE, SKERRY, decoy_set, example, run
-from timing import Cost, seconds_to_stop, skerry, timed
-
-Rows = Iterator[tuple[str, str, str]]
+from timing import Rows, against, seconds_to_stop, skerry, timed
 
 HERE = Path(__file__).resolve().parent
 EXAMPLES = HERE.parents[1] / "docs" / "examples"
@@ -30,10 +30,6 @@ BY_PAIR = ("rewrite", "default.xml", *SEQUENCES, *DISCARD)
 
 def in_process(figure: str) -> float:
     return float(run(sys.executable, HERE / "in_process.py", figure))
-
-
-def against(ours: Cost, peer: str, theirs: Cost) -> tuple[str, str]:
-    return f"{ours}, {theirs.seconds / ours.seconds:.1f} times as fast", f"{peer}: {theirs}"
 
 
 def pair_of(length: int, shuffles: int) -> tuple[object, ...]:
@@ -51,7 +47,7 @@ def altered_blosum62() -> substitution_matrices.Array:
 
 
 def by_pair() -> Rows:
-    search = timed("blastp", "-query", "queries.fa", "-db", "real", "-outfmt", 5, "-out", "default.xml")
+    _, search = workloads.blastp_search()
     ours = skerry(*BY_PAIR, repeats=3)
     share = f"{ours.cpu_seconds / search.cpu_seconds:.2f} of the search's CPU time"
     yield "Rewrite a 1,000-query blastp report by pair", f"{ours}, {share}", f"the blastp search: {search}"
@@ -213,34 +209,41 @@ def interrupts() -> Rows:
     yield "Ctrl-C, at worst over all long commands", f"{slowest:.2f} s", ""
 
 
-PARTS = {
-    part.__name__: part
-    for part in (
-        by_pair,
-        shuffles,
-        kernels,
-        estimates,
-        by_formula,
-        models,
-        small_jobs,
-        threads,
-        growth,
-        first_runs,
-        interrupts,
-    )
-}
+PARTS = (
+    by_pair,
+    shuffles,
+    kernels,
+    estimates,
+    by_formula,
+    models,
+    small_jobs,
+    threads,
+    growth,
+    first_runs,
+    interrupts,
+)
+
+
+def all_parts() -> dict[str, list[Callable[[], Rows]]]:
+    """By name: the parts of each speed_GROUP.py beside this file and of this one, and the groups."""
+    groups = {path.stem: list(import_module(path.stem).PARTS) for path in sorted(HERE.glob("speed_*.py"))}
+    groups = {"speed": list(PARTS)} | groups
+    return {part.__name__: [part] for parts in groups.values() for part in parts} | groups
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(PARTS)}; by_pair makes a file that others use"
+    known = all_parts()
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(known)}")
     options = parser.parse_args()
+    if unknown := set(options.parts) - set(known):
+        parser.error(f"there is no part called {min(unknown)}")
     os.chdir(decoy_set(options.folder.resolve() / "s7", 7))
-    for name in options.parts or PARTS:
-        for row in PARTS[name]():
+    for part in dict.fromkeys(part for name in options.parts or known for part in known[name]):
+        for row in part():
             print(f"| {' | '.join(row)} |", flush=True)
 
 

@@ -6,9 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from common import SKERRY
+
+Rows = Iterator[tuple[str, str, str]]
+"""Of a table: the job, skerry's figure, and its peer's."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,10 @@ def timed(*command: object, repeats: int = 1, **environment: str) -> Cost:
 
 def skerry(*arguments: object, threads: int = 1, repeats: int = 1, **environment: str) -> Cost:
     return timed(*SKERRY, *arguments, "--threads", threads, repeats=repeats, **environment)
+
+
+def against(ours: Cost, peer: str, theirs: Cost) -> tuple[str, str]:
+    return f"{ours}, {theirs.seconds / ours.seconds:.1f} times as fast", f"{peer}: {theirs}"
 
 
 def seconds_to_stop(*arguments: object, after: float = 3.0) -> float:

@@ -1,11 +1,14 @@
 """The inputs of the speed benchmark. Each is made once, in the current folder."""
 
+import json
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import asdict
 from functools import wraps
 from pathlib import Path
 
 from common import COLUMNS, example, run, unpacked
+from timing import Cost, timed
 
 from skerry.adapters.files.fasta import read_records
 
@@ -61,14 +64,54 @@ def large_table(rows: int) -> Iterable[bytes]:
         yield b"".join(b"r%d_%s" % (first // len(lines), line) for line in lines[: rows - first])
 
 
+def searched(report: str, *command: object) -> Cost:
+    """Run a search that writes the report, once, and remember what it cost."""
+    record = Path(f"{report}.cost")
+    if not record.exists():
+        record.write_text(json.dumps(asdict(timed(*command))))
+    return Cost(**json.loads(record.read_text()))
+
+
+def blastp_search() -> tuple[Path, Cost]:
+    """Default blastp's XML for queries.fa against real.fa."""
+    search = ("blastp", "-query", "queries.fa", "-db", "real", "-outfmt", 5, "-out", "default.xml")
+    return Path("default.xml"), searched("default.xml", *search)
+
+
+@kept
+def uniprot() -> Iterable[bytes]:
+    listing = run("dpkg", "-L", "mmseqs2-examples").splitlines()
+    yield unpacked(Path(next(path for path in listing if re.search(r"/DB\.fasta(\.gz)?$", path))))
+
+
+def diamond_search() -> tuple[Path, Path, Cost]:
+    """The table of a default DIAMOND all-against-all, its 20,000 proteins, and the search's cost."""
+    if not Path("uniprot.dmnd").exists():
+        run("diamond", "makedb", "--in", uniprot(), "-d", "uniprot.dmnd")
+    search = (
+        "diamond",
+        "blastp",
+        "--quiet",
+        "-p",
+        1,
+        "-q",
+        uniprot(),
+        "-d",
+        "uniprot.dmnd",
+        "-o",
+        "diamond.tsv",
+    )
+    return Path("diamond.tsv"), uniprot(), searched("diamond.tsv", *search)
+
+
 @kept
 def repeated_search(copies: int) -> Iterable[bytes]:
-    yield from [Path("default.xml").read_bytes()] * copies
+    yield from [blastp_search()[0].read_bytes()] * copies
 
 
 @kept
 def first_queries(count: int) -> Iterable[bytes]:
-    head, *queries = re.split(rb"(?=<Iteration>)", Path("default.xml").read_bytes())
+    head, *queries = re.split(rb"(?=<Iteration>)", blastp_search()[0].read_bytes())
     yield from [head, *queries[: count - 1], queries[-1]]
 
 
