@@ -17,6 +17,7 @@ from skerry.calibrate.islands.sampling import (
     Floats,
     Sample,
     Tally,
+    tally_of,
     tally_until,
 )
 from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, check_precision, most_cells
@@ -98,8 +99,8 @@ def count_best_scores(
 ) -> BestScores:
     """Align `count` random pairs, or a few more."""
     sampler = _RandomScores.of(pairs, lengths, count, seed)
-    batches = range(math.ceil(count / sampler.shape.pairs))
-    return BestScores(Tally.of(sampler.bins, workers.map(sampler, batches)), lengths)
+    batches = math.ceil(count / sampler.shape.pairs)
+    return BestScores(tally_of(sampler.bins, sampler, batches, workers), lengths)
 
 
 def direct_estimate(

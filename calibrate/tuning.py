@@ -30,6 +30,9 @@ from skerry.matrices.sequences import SequenceBlock, reverse_complement
 from skerry.matrices.shipped_matrices import named_matrix
 from skerry.matrices.substitution import Matrix
 
+MOST_WORK = 5 * 10**14
+"""Of the two lengths, the scoring systems and the shuffles, the largest product."""
+
 MOST_CELLS = 10**8
 """The product of the two lengths. A default scan aligns the pair about 100,000 times."""
 
@@ -227,10 +230,13 @@ class Scan:
         size = LANES * max(1, _CELLS_A_TASK // (LANES * self.strands[0].size * self.target.size))
         parts = [range(shuffles)[start : start + size] for start in range(0, shuffles, size)]
         results = workers.map(self.shuffled, ((scoring, part) for scoring in settings for part in parts))
-        with workers.progress("scoring systems", len(settings)) as advance:
+        with workers.progress("scanning", len(settings) * shuffles) as advance:
             for _ in settings:
-                yield np.concatenate(list(islice(results, len(parts))))
-                advance(1)
+                scores = []
+                for part in islice(results, len(parts)):
+                    scores.append(part)
+                    advance(part.size)
+                yield np.concatenate(scores)
 
     def shuffled(self, task: tuple[ScoringSystem, range]) -> NDArray[np.float64]:
         scoring, part = task
@@ -251,6 +257,13 @@ def _checked_alphabet(
             f"sequences of {query.size:,} and {target.size:,} letters are too long to scan: "
             f"the product of the lengths may be at most {MOST_CELLS:,}",
             hint="cut out the regions of interest, or judge one scoring system with `skerry pair`",
+        )
+    if (allowed := MOST_WORK // max(query.size * target.size * len(settings), 1)) < shuffles:
+        raise InputError(
+            f"{shuffles:,} shuffles of this pair under {len(settings):,} scoring systems would take "
+            "more than several CPU-hours",
+            hint="try fewer matrices or gap costs, or shorter regions"
+            + f", or at most {allowed:,} shuffles" * (allowed >= FEWEST_SHUFFLES),
         )
     return settings[0].alphabet
 

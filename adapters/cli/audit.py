@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from skerry.adapters.cli.paths import check_paths
-from skerry.adapters.cli.run_options import Run, run_options
+from skerry.adapters.cli.run_options import Count, Run, run_options
 
 if TYPE_CHECKING:
     from skerry.adapters.commands.audit.decoys import Decoys
     from skerry.adapters.commands.audit.labels import Labels
 
 _EVALUE = click.FloatRange(1e-180, 1e99)
-_COUNT = click.IntRange(1)
+_COUNT = Count(1)
 
 _DECOY_OPTIONS = {
     "decoy_prefix": "prefix",

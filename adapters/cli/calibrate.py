@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from skerry.adapters.cli.paths import check_paths
-from skerry.adapters.cli.run_options import NullType, Run, run_options
+from skerry.adapters.cli.run_options import Count, NullType, Run, run_options
 from skerry.adapters.cli.scoring_options import ScoringFlags
 from skerry.adapters.models.library import calibrate_file
 from skerry.calibrate.calibration import ModelCalibration
@@ -35,14 +35,14 @@ log = logging.getLogger(__name__)
 @click.option("--decoys", metavar="FASTA", help="Ready decoys, to be used as they are.")
 @click.option(
     "--decoy-residues",
-    type=click.IntRange(min=1),
+    type=Count(min=1),
     metavar="N",
     default=DECOY_RESIDUES,
     help=f"Shuffle a smaller database again until its decoys hold so many.  [default: {DECOY_RESIDUES}]",
 )
 @click.option(
     "--tail",
-    type=click.IntRange(20, 20_000),
+    type=Count(20, 20_000),
     metavar="N",
     help="Fit the N best decoy scores.  [default: as many as fall off exponentially]",
 )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from skerry.adapters.cli.rewrite_options import job_options, old_size_options
-from skerry.adapters.cli.run_options import Run
+from skerry.adapters.cli.run_options import Count, Run
 
 if TYPE_CHECKING:
     from skerry.adapters.rewrite.explain import Explanation, Working
@@ -62,7 +62,7 @@ _AREA_NOTE = "for a length x and z = (x - u) / sqrt(v): F(x) = Phi(z), g(x) = (x
 @click.argument("report")
 @click.argument("query_id", metavar="[QUERY", required=False)
 @click.argument("target_id", metavar="[TARGET]]", required=False)
-@click.option("--hsp", type=click.IntRange(min=1), default=1, metavar="N", help="Which HSP.  [default: 1]")
+@click.option("--hsp", type=Count(min=1), default=1, metavar="N", help="Which HSP.  [default: 1]")
 @job_options
 @old_size_options
 def command(

@@ -9,10 +9,8 @@ from typing import Any
 
 import click
 
-from skerry.adapters.cli import interrupts
+from skerry.adapters.cli import interrupts, paths
 from skerry.matrices.errors import InputError
-
-_INTERRUPTED = 130
 
 # Listed here so that `skerry --help` need import none of them.
 SUMMARIES = {
@@ -46,18 +44,31 @@ class _Subcommands(click.Group):
         except (KeyboardInterrupt, Exception) as error:
             if isinstance(error, KeyboardInterrupt) or interrupts.requested:
                 click.echo("interrupted", err=True)
-                ctx.exit(_INTERRUPTED)
+                ctx.exit(interrupts.STATUS)
             if isinstance(error, BrokenPipeError):
                 # The reader has seen enough. Python must not try to flush to it again on the way out.
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-                ctx.exit(0)
-            if ctx.params["debug"] or not isinstance(error, InputError | OSError):
+                if not (files := paths.named_files(ctx)):
+                    ctx.exit(0)
+                error = InputError(
+                    f"a pipe was closed early, so {' and '.join(files)} may not have been written",
+                    hint="let the reading program read to the end, or write to a file",
+                )
+            if ctx.params["debug"] or not (isinstance(error, InputError | OSError) or _lacks_memory(error)):
                 raise
             click.echo(f"error: {_describe(error)}", err=True)
             ctx.exit(1)
 
 
+def _lacks_memory(error: Exception) -> bool:
+    """Threads and libraries that find no room say so in words of their own."""
+    words = ("can't start new thread", "failed to map segment", "Cannot allocate memory")
+    return isinstance(error, MemoryError) or any(each in f"{error} {error.__context__}" for each in words)
+
+
 def _describe(error: Exception) -> str:
+    if not isinstance(error, InputError) and _lacks_memory(error):
+        return "out of memory; allow more, use fewer --threads, or split the input"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)
@@ -99,8 +110,8 @@ def main() -> None:
     try:
         skerry(prog_name="skerry")
     except SystemExit as ending:
-        if ending.code == _INTERRUPTED:
-            os._exit(_INTERRUPTED)  # outputs are cleaned up; Python would still wait for running kernels
+        if ending.code == interrupts.STATUS:
+            os._exit(interrupts.STATUS)  # outputs are cleaned up; Python would still wait for running kernels
         raise
     finally:
         gc.freeze()

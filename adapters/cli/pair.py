@@ -7,7 +7,7 @@ import click
 
 from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.rewrite_options import SIZE
-from skerry.adapters.cli.run_options import NullType, Run, run_options
+from skerry.adapters.cli.run_options import Count, NullType, Run, run_options
 from skerry.adapters.cli.scoring_options import ScoringFlags, scoring_options
 from skerry.calibrate.nulls import WINDOW20, Null
 
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 @click.argument("targets", metavar="B.fa")
 @click.option("--paired", is_flag=True, help="Compare the first with the first, and so on.")
 @click.option("--pairs", metavar="TSV", help="Compare the IDs in the first two columns, as of a hit table.")
-@click.option("--shuffles", type=click.IntRange(0, 10**8), default=2000, metavar="N", help="[default: 2000]")
+@click.option("--shuffles", type=Count(0, 10**8), default=2000, metavar="N", help="[default: 2000]")
 @click.option(
     "--null",
     type=NullType(),

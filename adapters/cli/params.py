@@ -9,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from skerry.adapters.cli.paths import check_paths
-from skerry.adapters.cli.run_options import NullType, Run, run_options
+from skerry.adapters.cli.run_options import Count, NullType, Run, run_options
 from skerry.adapters.cli.scoring_options import ScoringFlags, background_options, scoring_options
 from skerry.adapters.files.writing import open_output
 from skerry.adapters.pages.figure import check_plot_path
@@ -48,8 +48,8 @@ _USES = {
 @click.option(
     "--null", type=NullType(), help="scramble, permutation, windowN or reversed.  [default: window20]"
 )
-@click.option("--length", type=click.IntRange(min=2), metavar="N", help="Simulate sequences of this length.")
-@click.option("--target-length", type=click.IntRange(min=2), metavar="N", help="[default: --length]")
+@click.option("--length", type=Count(min=2), metavar="N", help="Simulate sequences of this length.")
+@click.option("--target-length", type=Count(min=2), metavar="N", help="[default: --length]")
 @click.option(
     "--precision",
     type=click.FloatRange(1e-4, 0.2),
@@ -64,7 +64,7 @@ _USES = {
     help="Fit the scores from S up.  [default: chosen to suit the precision]",
 )
 @click.option(
-    "--alignments", type=click.IntRange(1, 100_000), metavar="N", default=10, help="For olsen.  [default: 10]"
+    "--alignments", type=Count(1, 100_000), metavar="N", default=10, help="For olsen.  [default: 10]"
 )
 @click.option("--plot", metavar="FILE", help="Draw the fits (.png, .svg or .pdf).")
 @run_options

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from skerry.adapters.cli.run_options import Command, NullType, Run, run_options, with_options
+from skerry.adapters.cli.run_options import Command, Count, NullType, Run, run_options, with_options
 from skerry.adapters.cli.scoring_options import ScoringFlags, scoring_options
 
 
@@ -82,11 +82,11 @@ _OPTIONS = dict(
         _option(
             "--genetic-code",
             "The NCBI table that a translated search used, if the report does not show it.",
-            type=click.IntRange(min=1),
+            type=Count(min=1),
             metavar="N",
         ),
         _option("--null", "How to shuffle.  [default: window20]", type=NullType()),
-        _option("--shuffles", "Shuffles of each pair.", type=click.IntRange(min=32), metavar="N"),
+        _option("--shuffles", "Shuffles of each pair.", type=Count(min=32), metavar="N"),
         _option(
             "--algorithm",
             "How --method pair scores.  [default: smith-waterman]",

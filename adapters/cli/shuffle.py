@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import click
 
+from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.run_options import NullType, Run, run_options
 from skerry.adapters.files.decoys import shuffle_fasta
 from skerry.calibrate.nulls import WINDOW20, Null
@@ -35,6 +36,7 @@ def command(fasta: str, null: Null, prefix: str, run: Run) -> None:
     """
     if run.json and run.output == "-":
         raise click.UsageError("--json prints a summary, so the decoys need a file: add -o FILE")
+    check_paths(inputs=[fasta], outputs=[run.output], in_place=run.output)
     done = shuffle_fasta(fasta, run.output, null=null, prefix=prefix, seed=run.seed, workers=run.workers)
     if run.json:
         click.echo(json.dumps({"schema": 1, "null": null.name, "seed": run.seed, **asdict(done)}))

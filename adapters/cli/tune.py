@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from skerry.adapters.cli.paths import check_paths
-from skerry.adapters.cli.run_options import NullType, Run, run_options
+from skerry.adapters.cli.run_options import Count, NullType, Run, run_options
 from skerry.adapters.cli.scoring_options import CostList
 from skerry.adapters.files.fasta import Record, read_records
 from skerry.adapters.files.reading import name_of
@@ -58,7 +58,7 @@ log = logging.getLogger(__name__)
 )
 @click.option(
     "--shuffles",
-    type=click.IntRange(FEWEST_SHUFFLES, 10**7),
+    type=Count(FEWEST_SHUFFLES, 10**7),
     metavar="N",
     default=DEFAULT_SHUFFLES,
     show_default=True,

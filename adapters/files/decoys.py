@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.adapters.files.fasta import Batch, read_batches
+from skerry.adapters.files.progress import file_progress
 from skerry.adapters.files.reading import FilePath, rereadable
 from skerry.adapters.files.writing import open_output
 from skerry.calibrate.nulls import WINDOW20, Null
@@ -52,12 +53,13 @@ def shuffle_fasta(
             path = stack.enter_context(rereadable(path))
             counts = count_codes(_without_final_stops(batch).letters for batch in read_batches(path))
         written = stack.enter_context(open_output(output))
-        advance = stack.enter_context(workers.progress("residues shuffled", None))
+        progress = stack.enter_context(file_progress([path], "shuffling", workers))
+        batches = progress.reading(path, read_batches(path), lambda batch: len(batch.headers))
         shuffle = partial(_decoy_text, null, counts, prefix.encode(), seed)
-        for text, done in workers.map(shuffle, enumerate(read_batches(path))):
+        for text, done in workers.map(shuffle, enumerate(batches)):
             written.write(text)
             totals += (done.sequences, done.residues, done.unchanged)
-            advance(done.residues)
+            progress.advance(done.sequences)
     return Shuffled(*totals.tolist())
 
 

@@ -14,6 +14,7 @@ from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
+from weakref import WeakValueDictionary
 
 from skerry.adapters.files.compression import COMPRESSIONS
 from skerry.matrices.errors import InputError
@@ -49,6 +50,8 @@ _NOT_TEXT = {
     b"\xe6\xed\xed\xe8": ("a binary HMM file", "make text of it with `hmmconvert`"),
     b"\xba\xed\xed\xe8": ("a binary HMM file", "make text of it with `hmmconvert`"),
 }
+
+_opened: WeakValueDictionary[str, IO[bytes]] = WeakValueDictionary()
 
 
 def name_of(path: FilePath) -> str:
@@ -158,7 +161,15 @@ def _open_raw(path: FilePath) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", place=str(path)) from None
     with stream:
+        _opened[os.fspath(path)] = stream
         yield stream
+
+
+def bytes_read(path: FilePath) -> int:
+    """Of a file that is being read, as it is on the disk; 0 if that is unknown."""
+    with suppress(KeyError, OSError, ValueError):
+        return _opened[os.fspath(path)].tell()
+    return 0
 
 
 class _Joined(io.RawIOBase):

@@ -19,6 +19,9 @@ _BUFFER = 1 << 16
 _OPEN_FILE_FOLDERS = ("/dev/fd", "/proc/self/fd")
 _STANDARD_STREAMS = ("/dev/stdout", "/dev/stderr")
 
+drafts: set[Path] = set()
+"""Outputs that are being written, for a process that has to end without unwinding."""
+
 
 @contextmanager
 def open_output(path: FilePath) -> Iterator[IO[bytes]]:
@@ -91,6 +94,7 @@ def _directly(path: FilePath) -> Iterator[io.FileIO]:
 def _through_draft(path: FilePath) -> Iterator[io.FileIO]:
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+    drafts.add(draft)
     try:
         with _blaming(path):
             old = _existing(target)
@@ -107,6 +111,7 @@ def _through_draft(path: FilePath) -> Iterator[io.FileIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+        drafts.discard(draft)
 
 
 def _existing(target: Path) -> os.stat_result | None:

@@ -12,6 +12,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
+from skerry.adapters.files.progress import file_progress
 from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.files.writing import open_output
 from skerry.adapters.messages import note, warn
@@ -64,21 +65,22 @@ def rewrite_report(
 
 
 def write_reports(reports: list[FilePath], run: Run, stream: IO[bytes], observers: list[Observer]) -> None:
-    options, last = run.options, b"\n"
-    with options.workers.progress("rows", None) as advance:
+    options, last, rows = run.options, b"\n", 0
+    with file_progress(reports, "judging hits", options.workers) as progress:
+        run = replace(run, progress=progress)
         for report in reports:
             # One report must not run on in the last line of another.
             stream.write(b"" if last.endswith(b"\n") else b"\n")
             last = b"\n"
             with blaming(report):
-                for judged in judge(read_report(report, options.hints), run):
+                for judged in judge(progress.reading(report, read_report(report, options.hints), len), run):
                     revision = judged.revision(options.evalue, keep_order=options.keep_order)
                     for observe in observers:
                         observe(judged, revision)
                     text = judged.batch.write(judged.batch, revision)
                     stream.write(text)
                     last = text or last
-                    advance(len(judged.batch))
+                    progress.reach(rows := rows + len(judged.batch))
 
 
 def judge(batches: Iterable[Batch], run: Run, *, identify_by: Batch | None = None) -> Iterator[Judged]:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+MOST_SHUFFLES = 10**7
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Options:
@@ -90,6 +92,11 @@ class Options:
         for name in ("db_residues", "db_seqs", "old_db_residues", "old_db_seqs"):
             if (size := getattr(self, name)) is not None and not 1 <= size < math.inf:
                 raise InputError(f"{name} must be a number of at least 1, not {size}")
+        if (self.shuffles or 0) > MOST_SHUFFLES:
+            raise InputError(
+                f"shuffles may be at most {MOST_SHUFFLES:,}",
+                hint="the default is enough for a report; `skerry pair` looks closely at one pair",
+            )
         if self.evalue is not None and not self.evalue >= 0:
             raise InputError(f"evalue must be a number of at least 0, not {self.evalue}")
         if self.length_correction not in get_args(Correction):

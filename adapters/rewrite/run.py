@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skerry.adapters.cache import standard_calibration
+from skerry.adapters.files.progress import FileProgress
 from skerry.adapters.messages import each_said_once
 from skerry.adapters.reports.batch import Batch, Name
 from skerry.adapters.reports.text import Floats, Ints
@@ -34,11 +35,12 @@ def open_run(options: Mapping[str, Any], *, explaining: bool = False) -> Iterato
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """If it is `explaining`, methods give the terms behind each E-value."""
+    """If it is `explaining`, methods give the terms behind each E-value. Slow ones advance `progress`."""
 
     options: Options
     explaining: bool = False
     merging: bool = False
+    progress: FileProgress = field(default_factory=FileProgress)
     _files: ExitStack = field(default_factory=ExitStack)
     _stores: "dict[str, SequenceStore]" = field(default_factory=dict)
     _shared: dict[Callable[["Run"], Any], Any] = field(default_factory=dict)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -214,6 +215,13 @@ class RandomIslands:
         return self.bins.sums(islands), np.full(self.bins.size, float(shape.area))
 
 
+def tally_of(bins: Bins, draw: Callable[[int], Sample], batches: int, workers: Workers) -> Tally:
+    """Draw so many numbered batches."""
+    return tally_until(
+        bins, partial(workers.map, draw), lambda tally: 1, workers, first=batches, most=batches
+    )
+
+
 def tally_until(
     bins: Bins,
     draw: Callable[[range], Iterable[Sample]],
@@ -228,21 +236,23 @@ def tally_until(
     The shortfall is how many times as much simulation is needed. Rounds are planned from results
     alone, so the tally does not depend on the workers.
     """
-    tally, done, wanted = None, 0, first
-    with workers.progress("batches simulated", None) as advance:
+    tally, done, wanted, foreseen = None, 0, first, most
+    with workers.share_done("simulating") as reach:
 
-        def counted(samples: Iterable[Sample]) -> Iterator[Sample]:
-            for sample in samples:
-                advance(1)
+        def counted(batches: range) -> Iterator[Sample]:
+            for batch, sample in zip(batches, draw(batches), strict=True):
+                reach((batch + 1) / max(foreseen, wanted))
                 yield sample
 
         while True:
-            tally, done = Tally.of(bins, counted(draw(range(done, wanted))), after=tally), wanted
+            tally, done = Tally.of(bins, counted(range(done, wanted)), after=tally), wanted
             try:
                 factor = shortfall(tally)
             except TooFewScores:
                 factor = math.inf
             if factor <= 1 or done >= most:
+                reach(1)
                 return tally
+            foreseen = min(done * factor, most)
             # An early estimate of the error is rough, so go only part of the way that it points.
             wanted = math.ceil(min(done * min(max(factor**0.6, 1.02), 4), most))

@@ -21,6 +21,7 @@ from skerry.calibrate.islands.sampling import (
     Bins,
     RandomIslands,
     Tally,
+    tally_of,
     tally_until,
 )
 from skerry.calibrate.phase import nearest_working_costs, require_logarithmic, rough_lambda
@@ -118,8 +119,8 @@ def island_estimate(
     warnings += precision_warnings(fit.lambda_, fit.lambda_se, precision)
     if bins.crest(first) != first:
         warnings += (
-            f"a cutoff of {fit.cutoff:g} lies in a trough of these scores' ripple, so lambda may be off by "
-            f"more than its error; {bins.cutoffs[bins.crest(first)]:g} lies on a crest",
+            f"a cutoff of {fit.cutoff:g} lies in a trough of these scores' ripple, which makes lambda less "
+            f"certain; {bins.cutoffs[bins.crest(first)]:g} lies on a crest",
         )
     if fit.fails and fit.misfit > _NOTABLE_MISFIT:
         warnings += (
@@ -219,7 +220,7 @@ def olsen_estimate(
     every_bin = Bins.suiting(scoring.integers, pairs.chances, guess)
     bins = every_bin.starting_at(min(wanted, _LOWEST_NATS / guess))
     shape = replace(BatchShape.borderless(lengths, 0), targets=1)
-    tally = Tally.of(bins, workers.map(RandomIslands(pairs, bins, shape, seed), range(alignments)))
+    tally = tally_of(bins, RandomIslands(pairs, bins, shape, seed), alignments, workers)
     first = (
         bins.at(wanted)
         if cutoff

@@ -73,13 +73,14 @@ def _calibrations(
 ) -> list[Calibration]:
     """One for each query. Those without hits are not worth a simulation, and keep the standard one."""
     calibrations = [standard] * len(batch.queries)
-    with_hits = np.unique(batch.hit_query)
+    with_hits, rows = np.unique(batch.hit_query), np.bincount(batch.query, minlength=len(batch.queries))
     if not with_hits.size:
         return calibrations
     sequences = run.sequences(batch, "query", with_hits, any_length=search.query_range)
     tasks = (_task(_readings(sequence, search), decoys()) for sequence in sequences)
     results = run.options.workers.map(partial(_calibrate, standard), tasks)
     for query, sequence, own in zip(with_hits.tolist(), sequences, results, strict=True):
+        run.progress.advance(int(rows[query]))
         if own is None:
             warn(
                 f"{sequence.name} has too few chance alignments to fit, so it keeps the standard lambda and K"
