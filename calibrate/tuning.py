@@ -15,8 +15,15 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.estimators.gumbel import Gumbel
 from skerry.calibrate.nulls import WINDOW20, Null
-from skerry.calibrate.pair.repeats import log_arrangements, shared_period
-from skerry.calibrate.pair.shuffles import LANES, Shuffle, local_scores, pair_seed, shuffled_scores
+from skerry.calibrate.pair.periods import shared_period
+from skerry.calibrate.pair.shuffles import (
+    LANES,
+    Shuffle,
+    local_scores,
+    log_arrangements,
+    pair_seed,
+    shuffled_scores,
+)
 from skerry.calibrate.pair.tail import fit_shuffles
 from skerry.calibrate.phase import gap_weight, phase_verdict
 from skerry.calibrate.random_pairs import RandomPairs
@@ -294,7 +301,7 @@ def _nothing_to_scan(skipped: dict[ScoringSystem, str]) -> InputError:
 def _warnings(scan: Scan, best: Trial, used: int, settings: int) -> Iterator[str]:
     if scan.doubts(best.scoring):
         yield f"this pair's composition brings {best.scoring} near the linear phase, so a small P is unsure"
-    if (period := scan.shuffle.period) > 1:
+    if (period := scan.shuffle.stride) > 1:
         yield f"both sequences repeat every {period} letters, so the shuffles keep that period"
     if 4 * used < settings:
         yield f"only {used} of {settings} scoring systems could be used for this pair"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from skerry.adapters.files.fasta import read_blocks
 from skerry.calibrate.nulls import WINDOW20, random_letters
-from skerry.calibrate.pair.repeats import share_left_in_place
+from skerry.calibrate.pair.shuffles import share_left_in_place
 from skerry.calibrate.randomness import stream
 from skerry.calibrate.tuning import Scan, default_matrices, scoring_grid, tune
 from skerry.calibrate.workers import ONE_THREAD

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.kernels.jit import helper, kernel
 from skerry.calibrate.kernels.lanes import STRIP, lane_widths, sequence_of
-from skerry.calibrate.kernels.shuffling import shuffle_lanes
+from skerry.calibrate.kernels.shuffling import Groups, shuffle_lanes
 from skerry.calibrate.kernels.smith_waterman import Batches, lane_scores
 from skerry.calibrate.kernels.vectors import VECTOR_BYTES, splat, store, vectors_abreast
 from skerry.matrices.alphabets import Codes
@@ -23,8 +23,7 @@ def score_in_bytes(
     pairs: Sequence[tuple[Codes, Codes]],
     seeds: NDArray[np.int64],
     scores: IntegerScores,
-    window: int,
-    reversed_first: bool,
+    groups: Groups,
 ) -> NDArray[np.intp]:
     """Fill each pair's row of `points`, and return the numbers of the pairs that need wider lanes."""
     unknown, count = np.arange(len(pairs)), points.shape[1]
@@ -40,7 +39,7 @@ def score_in_bytes(
         found = np.zeros((unknown.size, count + -count % (abreast * VECTOR_BYTES)), np.int64)
         packed = queries.packed, targets.packed
         narrow = (width.table, width.gap_costs, width.padding, width.ceiling)
-        _score_shuffles(found, *packed, seeds[unknown], window, reversed_first, narrow, tuple(room))
+        _score_shuffles(found, *packed, seeds[unknown], groups, narrow, tuple(room))
         points[unknown] = found[:, :count]
         unknown = unknown[found.max(axis=1) >= width.ceiling]
     return unknown
@@ -52,8 +51,7 @@ def _score_shuffles(
     queries: Packed,
     targets: Packed,
     seeds: NDArray[np.int64],
-    window: int,
-    reversed_first: bool,
+    groups: Groups,
     narrow: tuple[NDArray[Any], NDArray[Any], int, int],
     room: Batches,
 ) -> None:
@@ -66,10 +64,7 @@ def _score_shuffles(
         query, target = sequence_of(queries, pair).astype(np.int32), sequence_of(targets, pair)
         for first in range(0, points.shape[1], VECTOR_BYTES * len(room)):
             for part, batch in enumerate(room):
-                _fill_shuffled(batch, target, padding, window, seeds[pair] + first + part * VECTOR_BYTES)
-            if reversed_first and first == 0:
-                for position in range(target.size):
-                    room[0][position, 0] = target[target.size - 1 - position]
+                _fill_shuffled(batch, target, padding, groups, seeds[pair] + first + part * VECTOR_BYTES)
             highest = 0
             for lane, score in enumerate(lane_scores(query, room, target.size, table, gap_costs)):
                 points[pair, first + lane], highest = score, max(highest, score)
@@ -79,9 +74,9 @@ def _score_shuffles(
 
 @helper
 def _fill_shuffled(
-    batch: NDArray[np.uint8], target: NDArray[np.uint8], padding: int, window: int, seed: int
+    batch: NDArray[np.uint8], target: NDArray[np.uint8], padding: int, groups: Groups, seed: int
 ) -> None:
     for position in range(target.size + -target.size % STRIP):
         letter = target[position] if position < target.size else padding
         store(batch, position * VECTOR_BYTES, splat(batch, letter))
-    shuffle_lanes(batch, target.size, window, seed)
+    shuffle_lanes(batch, target.size, groups, seed)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from skerry.calibrate.estimators.gumbel import Floats
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
-from skerry.calibrate.pair.repeats import share_left_in_place
+from skerry.calibrate.pair.shuffles import share_left_in_place
 from skerry.calibrate.phase import Verdict, nearest_working_costs, phase_verdict
 from skerry.calibrate.random_pairs import RandomPairs
 from skerry.matrices.alphabets import Codes

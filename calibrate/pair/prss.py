@@ -11,15 +11,16 @@ import numpy as np
 from skerry.calibrate.estimators.gumbel import Floats, Gumbel
 from skerry.calibrate.hybrid.statistics import hybrid_calibration
 from skerry.calibrate.nulls import WINDOW20, Null
-from skerry.calibrate.pair.boxes import Box, best_box
+from skerry.calibrate.pair.alignments import Extent, best_alignment
 from skerry.calibrate.pair.cautions import barely_changed, pair_phase
-from skerry.calibrate.pair.repeats import log_arrangements, shared_period
+from skerry.calibrate.pair.periods import shared_period
 from skerry.calibrate.pair.result import PairResult
 from skerry.calibrate.pair.shuffles import (
     LANES,
     Scores,
     Shuffle,
     local_scores,
+    log_arrangements,
     pair_seed,
     relative_cost,
     score_step,
@@ -123,7 +124,7 @@ class Prss:
         both_ways = SequenceBlock.of([target, target[::-1]])
         forwards, backwards = np.transpose([local_scores(each, both_ways, self.scores) for each in strands])
         best = int(forwards.argmax())
-        _, box = best_box(strands[best], target, self.scoring.integers)
+        _, box = best_alignment(strands[best], target, self.scoring.integers)
         period = shared_period(*box.stretches(strands[best], target))
         return _Aligned(strands, target, best, box, float(forwards[best]), float(backwards.max()), period)
 
@@ -140,7 +141,7 @@ class Prss:
                 )
                 for period in pair.periods:
                     for first in range(0, self.shuffles, size):
-                        yield pair, replace(shuffle, period=period), first, min(size, self.shuffles - first)
+                        yield pair, replace(shuffle, stride=period), first, min(size, self.shuffles - first)
 
         parts: list[Floats] = []
         done = 0
@@ -210,7 +211,7 @@ class _Aligned:
     strands: list[Codes]
     target: Codes
     best: int
-    box: Box
+    box: Extent
     score: float
     reversed_score: float
     period: int | None

@@ -1,58 +1,58 @@
-"""Notice sequences for which a plain shuffle is a poor null."""
+"""Discount the letters of repeats and biased stretches, which match those of their like by chance."""
 
-import math
-from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.matrices.alphabets import Codes
+from skerry.calibrate.estimators.ungapped import ungapped_calibration
+from skerry.matrices.backgrounds import Background
+from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.sequences import SequenceBlock
 
-LONGEST_PERIOD = 12
-"""Simple repeats arise again and again by themselves. A longer motif is evidence of descent."""
-
-_LAGS = np.arange(1, 2 * LONGEST_PERIOD + 1)
-_PERIODS = np.arange(2, LONGEST_PERIOD + 1)[:, None]
-_CLEAR_Z = 4.0
-
-_CONTRASTS = (_LAGS % _PERIODS == 0) - (_LAGS % _PERIODS == 0).mean(axis=1, keepdims=True)
-_CONTRASTS /= np.linalg.norm(_CONTRASTS, axis=1, keepdims=True)
-"""For each period, weights of the lags that set its multiples against the rest, with a variance of 1."""
+_LETTERS_KEPT = 20_000_000
 
 
-def shared_period(query: Codes, target: Codes) -> int | None:
-    """Return the short period, such as collagen's 3, at which letters recur in both sequences."""
-    return shared_periods([(query, target)])[0]
+class RepeatModel:
+    """An aligned pair of letters loses the mean of their two discounts. So a perfect repeat scores nothing.
+
+    `step` is the raw points that one step of a letter's discount takes off.
+    """
+
+    def __init__(self, scoring: ScoringSystem) -> None:
+        from skerry.calibrate.kernels.repeats import EVEN_ODDS, STEPS_PER_NAT
+
+        lambda_, letters = ungapped_calibration(scoring).lambda_, len(scoring.alphabet.letters)
+        odds = np.exp(lambda_ * scoring.matrix.letter_scores)
+        odds /= Background.named(alphabet=scoring.alphabet).frequencies @ odds
+        symbols = len(scoring.alphabet.symbols)
+        self.odds = np.full((symbols, symbols + 1), EVEN_ODDS, np.int32)
+        self.odds[:letters, :letters] = np.rint(EVEN_ODDS * odds)
+        self.step = 1 / (2 * STEPS_PER_NAT * lambda_)
+        self._known: dict[bytes, bytes] = {}
+        self._letters_known = 0
+
+    def discounts(self, sequences: SequenceBlock) -> NDArray[np.uint8]:
+        """In steps, for each letter. A sequence that was seen lately is not read again."""
+        from skerry.calibrate.kernels.repeats import predictability
+
+        if self._letters_known > _LETTERS_KEPT:
+            self._known, self._letters_known = {}, 0
+        known, texts = self._known, _cut(sequences.letters, sequences.offsets)
+        if new := list(dict.fromkeys(text for text in texts if text not in known)):
+            block = SequenceBlock.of(np.frombuffer(text, np.uint8) for text in new)
+            known.update(zip(new, _cut(predictability(block.packed, self.odds), block.offsets), strict=True))
+            self._letters_known += block.letters.size
+        return np.frombuffer(bytearray().join([known[text] for text in texts]), np.uint8)
 
 
-def shared_periods(pairs: Sequence[tuple[Codes, Codes]]) -> list[int | None]:
-    evidence = np.minimum(*(_period_z_scores([pair[side] for pair in pairs]) for side in (0, 1)))
-    return [int(_PERIODS[each.argmax(), 0]) if each.max() > _CLEAR_Z else None for each in evidence]
+@lru_cache(maxsize=4)
+def repeat_model(scoring: ScoringSystem) -> RepeatModel:
+    """One for all the tasks of a process."""
+    return RepeatModel(scoring)
 
 
-def _period_z_scores(sequences: list[Codes]) -> NDArray[np.float64]:
-    """For each, how much more often letters are equal at the multiples of each period than at other lags."""
-    from skerry.calibrate.kernels.lags import equal_at_lags
-
-    equal = equal_at_lags(SequenceBlock.of(sequences).packed, _LAGS.size)
-    return (equal[:, None] * _CONTRASTS).sum(axis=2) / np.sqrt(equal.mean(axis=1, keepdims=True) + 1)
-
-
-def window_counts(sequence: Codes, window: int) -> NDArray[np.int64]:
-    """How often each code occurs in each window."""
-    size = int(sequence.max()) + 1
-    cells = np.arange(sequence.size) // window * size + sequence
-    return np.bincount(cells, minlength=-(-sequence.size // window) * size).reshape(-1, size)
-
-
-def share_left_in_place(sequence: Codes, window: int) -> float:
-    """The share of positions that hold the same letter after a shuffle, on average."""
-    counts = window_counts(sequence, window)
-    return float(((counts**2).sum(axis=1) / counts.sum(axis=1)).sum() / sequence.size)
-
-
-def log_arrangements(sequence: Codes, window: int) -> float:
-    """The log of the number of different sequences that a shuffle can give, itself among them."""
-    counts = window_counts(sequence, window)
-    return sum(math.lgamma(sum(row) + 1) - sum(math.lgamma(n + 1) for n in row) for row in counts.tolist())
+def _cut(values: NDArray[np.uint8], offsets: NDArray[np.int64]) -> list[bytes]:
+    joined = values.tobytes()
+    return [joined[start:end] for start, end in pairwise(offsets.tolist())]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skerry.calibrate.estimators.gumbel import Floats, Gumbel
-from skerry.calibrate.pair.boxes import Box
+from skerry.calibrate.pair.alignments import Extent
 from skerry.calibrate.pair.tail import Chance
 
 
@@ -32,7 +32,7 @@ class PairResult:
     warnings: tuple[str, ...]
     _chance: Chance = field(repr=False)
     fit: Gumbel | None = field(repr=False)
-    _box: Box = field(repr=False)
+    _box: Extent = field(repr=False)
 
     @property
     def log_pvalue(self) -> float:

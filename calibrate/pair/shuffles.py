@@ -1,5 +1,6 @@
 """Score a query against shuffles of one target."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
@@ -24,19 +25,36 @@ Scores = IntegerScores | HybridWeights
 
 @dataclass(frozen=True)
 class Shuffle:
-    """Letters move within a window of so many periods, and by whole periods only."""
+    """A pair's null. Letters `stride` apart trade places, in groups of `window`, once the target is turned."""
 
     window: int
-    period: int = 1
+    stride: int = 1
+    reverse: bool = False
 
     @classmethod
-    def of(cls, null: Null) -> "Shuffle":
+    def of(cls, null: Null | None) -> "Shuffle":
+        """None is skerry's own null.
+
+        Reversal destroys kinship, and keeps bias and repeats. A stride of 7 then keeps the heptads of coiled
+        coils, and narrow groups keep a biased stretch apart from its flanks.
+        """
+        if null is None:
+            return cls(window=4, stride=7, reverse=True)
         if null.window is None:
             raise InputError(
                 f"{null} is a null for whole databases; a pair needs many shuffles with its own composition",
-                hint="choose window20, another window, or permutation",
+                hint="leave out --null, or choose window20, another window, or permutation",
             )
         return cls(null.window)
+
+    def start(self, target: Codes) -> Codes:
+        return target[::-1] if self.reverse else target
+
+    def arrangement(self, target: Codes) -> tuple[Codes, NDArray[np.int64]]:
+        """The letters before they are shuffled, and a label for each that is the same within a group."""
+        positions = np.arange(target.size)
+        blocks = positions // (self.window * self.stride)
+        return self.start(target).copy(), blocks * self.stride + positions % self.stride
 
 
 def scores_for(algorithm: str, scoring: ScoringSystem) -> Scores:
@@ -74,33 +92,26 @@ def pair_seed(seed: int, query: Codes, target: Codes) -> int:
 
 
 def shuffled_scores(
-    pairs: Sequence[tuple[Codes, Codes]],
-    seeds: ArrayLike,
-    scores: Scores,
-    shuffle: Shuffle,
-    count: int,
-    *,
-    reversed_first: bool = False,
+    pairs: Sequence[tuple[Codes, Codes]], seeds: ArrayLike, scores: Scores, shuffle: Shuffle, count: int
 ) -> NDArray[np.float64]:
     """Return a row of `count` scores for each pair. None is dropped or cut short for being too high.
 
     Shuffle k of a pair comes from its seed plus k, so a later call can go on where this one ends, at a
-    multiple of `LANES`. With `reversed_first`, the reversed target takes the first shuffle's place.
+    multiple of `LANES`.
     """
     starts = np.asarray(seeds, np.int64)
     points = np.zeros((len(pairs), -(-count // LANES) * LANES), np.int64)
     unknown = np.arange(len(pairs))
-    if isinstance(scores, IntegerScores) and shuffle.period == 1:
+    if isinstance(scores, IntegerScores):
         from skerry.calibrate.kernels.shuffled_pairs import score_in_bytes
 
-        unknown = score_in_bytes(points, pairs, starts, scores, shuffle.window, reversed_first)
+        turned = [(query, shuffle.start(target)) for query, target in pairs]
+        unknown = score_in_bytes(points, turned, starts, scores, (shuffle.window, shuffle.stride))
     found = points.astype(float) * score_step(scores)
     for index in unknown.tolist():
         query, target = pairs[index]
         for first in range(0, count, LANES):
             shuffles = shuffled_targets(target, shuffle, int(starts[index]) + first)
-            if reversed_first and first == 0:
-                shuffles[0] = target[::-1]
             found[index, first : first + LANES] = local_scores(query, SequenceBlock.of(shuffles), scores)
     return found[:, :count]
 
@@ -109,9 +120,25 @@ def shuffled_targets(target: Codes, shuffle: Shuffle, seed: int) -> NDArray[np.u
     """Return `LANES` shuffles as rows."""
     from skerry.calibrate.kernels.shuffling import shuffle_lanes
 
-    batch = np.repeat(target[:, None], LANES, axis=1)
-    for phase in range(shuffle.period):
-        letters = batch[phase :: shuffle.period].copy()
-        shuffle_lanes(letters, len(letters), shuffle.window, seed + phase)
-        batch[phase :: shuffle.period] = letters
+    batch = np.repeat(shuffle.start(target)[:, None], LANES, axis=1)
+    shuffle_lanes(batch, target.size, (shuffle.window, shuffle.stride), seed)
     return batch.T
+
+
+def window_counts(sequence: Codes, window: int) -> NDArray[np.int64]:
+    """How often each code occurs in each window."""
+    size = int(sequence.max()) + 1
+    cells = np.arange(sequence.size) // window * size + sequence
+    return np.bincount(cells, minlength=-(-sequence.size // window) * size).reshape(-1, size)
+
+
+def share_left_in_place(sequence: Codes, window: int) -> float:
+    """The share of positions that hold the same letter after a shuffle, on average."""
+    counts = window_counts(sequence, window)
+    return float(((counts**2).sum(axis=1) / counts.sum(axis=1)).sum() / sequence.size)
+
+
+def log_arrangements(sequence: Codes, window: int) -> float:
+    """The log of the number of different sequences that a shuffle can give, itself among them."""
+    counts = window_counts(sequence, window)
+    return sum(math.lgamma(sum(row) + 1) - sum(math.lgamma(n + 1) for n in row) for row in counts.tolist())

@@ -1,0 +1,143 @@
+"""Measure what the E-values of a search's hits rest on: their scores, their repeats and their shuffles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skerry.calibrate.calibration import Calibration
+from skerry.calibrate.nulls import Null
+from skerry.calibrate.pair.alignments import REACH, Bands
+from skerry.calibrate.pair.hit_statistics import (
+    BEYOND_DOUBT,
+    EVIDENCE,
+    Floats,
+    HitStatistics,
+    hit_statistics,
+    standard_nats,
+)
+from skerry.calibrate.pair.shuffles import (
+    LANES,
+    Scores,
+    Shuffle,
+    local_scores,
+    pair_seed,
+    score_step,
+    scores_for,
+    shuffled_scores,
+)
+from skerry.calibrate.randomness import DEFAULT_SEED
+from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
+
+Ints = NDArray[np.int64]
+
+LONGEST_ALIGNMENT = 10_000
+"""Of a longer one, only so many letters should be measured."""
+
+_SHORTEST_REGION, _GRID = 1000, 100
+
+
+def region_around(start: Ints, end: Ints, length: Ints) -> tuple[Ints, Ints]:
+    """The stretch of a sequence that stands for it, so that a hit's time does not grow with a chromosome.
+
+    It has room for the alignment to grow. Its ends lie on a grid, so that nearby alignments share it.
+    """
+    size = (-(-(end - start + 2 * REACH) // _GRID) + 1) * _GRID
+    size = np.minimum(size.clip(min=_SHORTEST_REGION), length)
+    first = ((start + end - size + _GRID) // (2 * _GRID) * _GRID).clip(0, length - size)
+    return first, first + size
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """Alignments that a search reported, in the regions around them.
+
+    Parameters
+    ----------
+    lengths
+        A row for each alignment, with the whole lengths of its query and target.
+    may_grow
+        Whether it may go on where the search cut it short. A pair's lesser alignments may not, or they
+        would run into its best one.
+    """
+
+    bands: Bands
+    lengths: Ints
+    may_grow: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class PairMethod:
+    """The settings by which hits are measured and judged. No hit has any effect on another.
+
+    Parameters
+    ----------
+    standard
+        The calibration of `scoring` and `algorithm` on random sequences.
+    null
+        One that is named is used alone. None is skerry's own, with repeats discounted.
+    """
+
+    scoring: ScoringSystem
+    standard: Calibration
+    null: Null | None = None
+    shuffles: int = LANES
+    algorithm: str = "smith-waterman"
+    seed: int = DEFAULT_SEED
+
+    @cached_property
+    def scores(self) -> Scores:
+        return scores_for(self.algorithm, self.scoring)
+
+    def measure(self, hits: Hits) -> NDArray[Any]:
+        """Return an `EVIDENCE` record for each alignment."""
+        bands, evidence = hits.bands, np.full(len(hits.lengths), np.nan, EVIDENCE)
+        evidence["m"], evidence["n"], evidence["shuffles"] = *hits.lengths.T, 0
+        scale = self._scale(bands)
+        evidence["score"], evidence["discount"] = scale * self._rescore(bands, grown=False)
+        evidence["rescored"] = evidence["score"] / scale
+
+        sure = standard_nats(self.standard, evidence["score"] - evidence["discount"], *hits.lengths.T)
+        doubtful = np.flatnonzero(~(sure >= BEYOND_DOUBT))
+        growing = doubtful[hits.may_grow[doubtful]]
+        grown = scale[growing] * self._rescore(bands[growing], grown=True)
+        evidence["score"][growing], evidence["discount"][growing] = grown
+        self.measure_null(bands, evidence, doubtful)
+        return evidence
+
+    def judge(self, scores: Floats, evidence: NDArray[Any]) -> HitStatistics:
+        return hit_statistics(self.standard, scores, evidence, score_step(self.scores))
+
+    def measure_null(self, bands: Bands, evidence: NDArray[Any], chosen: NDArray[np.intp]) -> None:
+        """Shuffle the regions of the chosen alignments, and enter the result in their records."""
+        distinct, which = np.unique(bands.pairs[chosen], axis=0, return_inverse=True)
+        pairs = [(bands.sequences[query], bands.sequences[target]) for query, target in distinct.tolist()]
+        seeds = [pair_seed(self.seed, *pair) for pair in pairs]
+        scores = shuffled_scores(pairs, seeds, self.scores, Shuffle.of(self.null), self.shuffles)
+        lengths = bands.sequences.lengths[bands.pairs[chosen]]
+        evidence["shuffled_m"][chosen], evidence["shuffled_n"][chosen] = lengths.T
+        evidence["shuffles"][chosen] = self.shuffles
+        evidence["shuffled_mean"][chosen] = scores.mean(axis=1)[which.ravel()]
+        evidence["shuffled_sd"][chosen] = scores.std(axis=1, ddof=1)[which.ravel()]
+
+    def _rescore(self, bands: Bands, grown: bool) -> Floats:
+        """A row of scores, and one of their discounts."""
+        scores = bands.scores(self.scoring.integers, grown=grown)
+        discounted = np.nan if self.null else bands.discounted(self.scoring, scores, grown=grown)
+        return np.stack([scores, scores - discounted])
+
+    def _scale(self, bands: Bands) -> Floats:
+        """A hybrid score belongs to the pair. Each alignment has the share that it has of the best one."""
+        matrix = self.scoring.integers
+        if self.algorithm != "hybrid":
+            return np.ones(len(bands.pairs))
+        distinct, which = np.unique(bands.pairs, axis=0, return_inverse=True)
+        ratios = []
+        for query, target in distinct.tolist():
+            pair = bands.sequences[query], SequenceBlock.of([bands.sequences[target]])
+            hybrid, best = (local_scores(*pair, scores)[0] for scores in (self.scores, matrix))
+            ratios.append(hybrid / max(best, matrix.unit))
+        return np.array(ratios)[which.ravel()]
