@@ -25,7 +25,7 @@ Scores = IntegerScores | HybridWeights
 
 @dataclass(frozen=True)
 class Shuffle:
-    """A pair's null. Letters `stride` apart trade places, in groups of `window`, once the target is turned."""
+    """A pair's null: letters that are `stride` apart trade places, in groups of `window`."""
 
     window: int
     stride: int = 1

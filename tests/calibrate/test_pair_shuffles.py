@@ -1,5 +1,6 @@
 import itertools
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,16 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from skerry.calibrate.kernels import shuffled_pairs
-from skerry.calibrate.kernels.lags import equal_at_lags
 from skerry.calibrate.kernels.smith_waterman import plain_score
 from skerry.calibrate.nulls import random_letters
-from skerry.calibrate.pair.boxes import Box, best_box, box_scores
-from skerry.calibrate.pair.repeats import log_arrangements, shared_period
-from skerry.calibrate.pair.shuffles import Shuffle, shuffled_scores, shuffled_targets
+from skerry.calibrate.pair.alignments import Bands, best_alignment
+from skerry.calibrate.pair.periods import shared_period
+from skerry.calibrate.pair.shuffles import Shuffle, log_arrangements, shuffled_scores, shuffled_targets
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.scoring import ScoringSystem
-from skerry.matrices.sequences import SequenceBlock
 
 MATRIX = ScoringSystem.named("BLOSUM62", 11, 1).integers
 
@@ -32,18 +31,23 @@ def plain(query, target):
     return plain_score(query.astype(np.int32), target.copy(), MATRIX.scores, *costs)
 
 
-@given(st.integers(0, 10_000), st.sampled_from([2, 20, 64, 65, 1 << 32]), st.booleans())
-def test_shuffled_scores_match_their_twin(seed, window, reversed_first):
+def score_in(query, target, extent):
+    return replace(Bands.whole(query, target), extents=np.array([extent])).scores(MATRIX)[0]
+
+
+@given(
+    st.integers(0, 10_000), st.sampled_from([2, 20, 64, 65, 1 << 32]), st.sampled_from([1, 7]), st.booleans()
+)
+def test_shuffled_scores_match_their_twin(seed, window, stride, reverse):
     rng = np.random.default_rng(seed)
     pairs = [(protein(m, rng), protein(n, rng)) for m, n in rng.integers(1, 90, (2, 2))]
     overflowing = np.concatenate([PROTEIN.encode("W" * 40), protein(9, rng)])
     pairs.append((overflowing, overflowing))
-    seeds, shuffle = [seed, 77, 1 << 61], Shuffle(window)
-    found = shuffled_scores(pairs, seeds, MATRIX, shuffle, 40, reversed_first=reversed_first)
+    seeds, shuffle = [seed, 77, 1 << 61], Shuffle(window, stride, reverse)
+    found = shuffled_scores(pairs, seeds, MATRIX, shuffle, 40)
 
     for (query, target), start, scores in zip(pairs, seeds, found, strict=True):
         targets = [*shuffled_targets(target, shuffle, start), *shuffled_targets(target, shuffle, start + 32)]
-        targets[0] = target[::-1] if reversed_first else targets[0]
         assert scores.tolist() == [plain(query, each) for each in targets[:40]]
     assert found[2].min() > 255
 
@@ -62,16 +66,6 @@ def test_many_shuffles_match_their_twin_in_either_width_of_vector(abreast, monke
     assert found[0].max() < 100 and 127 < found[2].max() < 255
 
 
-@given(st.lists(st.lists(st.integers(0, 2), max_size=40), max_size=5))
-def test_counts_at_lags_match_their_twin(sequences):
-    block = SequenceBlock.of(np.array(each, np.uint8) for each in sequences)
-    expected = [
-        [sum(each[at] == each[at + lag] for at in range(len(each) - 6)) for lag in range(1, 7)]
-        for each in sequences
-    ]
-    assert equal_at_lags(block.packed, 6).tolist() == expected
-
-
 @pytest.mark.parametrize("window", [4, 100])
 def test_every_order_is_as_likely_as_another(window):
     letters = np.arange(4, dtype=np.uint8)
@@ -82,34 +76,41 @@ def test_every_order_is_as_likely_as_another(window):
     assert stats.chisquare(list(seen.values())).pvalue > 0.01
 
 
-@pytest.mark.parametrize(("window", "period"), [(20, 1), (5, 3), (70, 1)])
-def test_letters_stay_in_their_window_and_phase(window, period):
-    positions = np.arange(203)
-    shuffles = shuffled_targets(positions.astype(np.uint8), Shuffle(window, period), 1)
+@pytest.mark.parametrize(
+    "shuffle", [Shuffle(20), Shuffle(5, 3), Shuffle(70), Shuffle(66, 2), Shuffle.of(None)]
+)
+def test_letters_move_all_over_their_group_and_no_further(shuffle):
+    positions = np.arange(203, dtype=np.uint8)
+    start, groups = shuffle.arrangement(positions)
+    shuffles = np.concatenate([shuffled_targets(positions, shuffle, 32 * n) for n in range(50)])
     assert (np.sort(shuffles) == positions).all()
-    assert (shuffles // (window * period) == positions // (window * period)).all()
-    assert (shuffles % period == positions % period).all()
-    assert len({row.tobytes() for row in shuffles}) == 32
+    for at in positions:
+        assert set(shuffles[:, at]) == set(start[groups == groups[at]])
+
+
+def test_the_default_null_turns_the_target_and_keeps_heptads():
+    target = PROTEIN.encode("LEKIQRA" * 8 + "W")
+    shuffles = shuffled_targets(target[::-1], Shuffle.of(None), 1)
+    assert (shuffles == target).all()
 
 
 @given(st.integers(0, 10_000))
-def test_the_best_box_matches_its_twin(seed):
+def test_the_best_alignment_matches_its_twin(seed):
     rng = np.random.default_rng(seed)
     shared = protein(40, rng)
     query = np.concatenate([protein(rng.integers(30), rng), shared, protein(rng.integers(30), rng)])
     target = np.concatenate([protein(rng.integers(30), rng), np.delete(shared, range(20, 23))])
-    score, box = best_box(query, target, MATRIX)
+    score, extent = best_alignment(query, target, MATRIX)
     end_to_end = PairwiseAligner(
         substitution_matrix=substitution_matrices.load("BLOSUM62"), open_gap_score=-12, extend_gap_score=-1
     )
-    assert score == plain(query, target) == box_scores([(query, target, box)], MATRIX)[0]
-    assert end_to_end.score(*map(PROTEIN.decode, box.stretches(query, target))) == score
+    assert score == plain(query, target) == score_in(query, target, extent)
+    assert end_to_end.score(*map(PROTEIN.decode, extent.stretches(query, target))) == score
 
 
-def test_a_box_is_not_given_the_score_of_a_neighbouring_diagonal():
+def test_an_alignment_is_not_given_the_score_of_a_neighbouring_diagonal():
     sequence = protein(200, np.random.default_rng(3))
-    shifted = Box(0, 190, 10, 200, straying=2)
-    assert box_scores([(sequence, sequence, shifted)], MATRIX)[0] < 50 < plain(sequence, sequence) / 10
+    assert score_in(sequence, sequence, (0, 190, 10, 200, 2)) < 50 < plain(sequence, sequence) / 10
 
 
 def test_a_period_counts_only_if_both_sequences_have_it():

@@ -1,0 +1,181 @@
+"""The core of the pair method, on pairs whose null is known because the test made them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skerry.calibrate.kernels import repeats
+from skerry.calibrate.nulls import WINDOW20, random_letters
+from skerry.calibrate.pair.alignments import REACH, Bands, best_alignment, discounted_score
+from skerry.calibrate.pair.hit_statistics import BEYOND_DOUBT, EVIDENCE, hit_statistics, standard_nats
+from skerry.calibrate.pair.hits import Hits, PairMethod, region_around
+from skerry.calibrate.pair.repeats import RepeatModel, repeat_model
+from skerry.calibrate.stored import shipped_calibration
+from skerry.matrices.alphabets import DNA, PROTEIN
+from skerry.matrices.backgrounds import Background
+from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
+from skerry.matrices.substitution import Matrix
+
+SCORING = ScoringSystem.named("BLOSUM62", 11, 1)
+STANDARD = shipped_calibration(SCORING)
+METHOD = PairMethod(SCORING, STANDARD)
+
+REPEATS = {
+    "glutamine": ["QQQQQQQQHP"] * 60,
+    "acidic": ["DDEEESK"] * 80,
+    "collagen": ["G", "PPPAELS", "PPPAKRQ"] * 40,
+    "elastin": ["VVI", "P", "GGA", "VAGLKSE", "GGS"] * 20,
+    "heptads": ["LLIV", "AEKQ", "AEKRS", "LLLA", "EEKQ", "EKQA", "EKKR"] * 18,
+    "elevens": ["AT", "EKQD", "KQEA", "AT", "KRA", "EDQ", "KAY", "ATL", "EGSQ", "EDQ", "KAT"] * 10,
+}
+
+
+def protein(length, rng):
+    return random_letters(Background.named().frequencies, length, rng)
+
+
+def repeat(kind, rng):
+    return PROTEIN.encode("".join(choices[rng.integers(len(choices))] for choices in REPEATS[kind]))
+
+
+def mutated(sequence, share, rng):
+    return np.where(rng.random(sequence.size) < share, protein(sequence.size, rng), sequence)
+
+
+def hits_of(pairs, scoring=SCORING):
+    sequences = SequenceBlock.of(sequence for pair in pairs for sequence in pair)
+    extents = np.array([best_alignment(*pair, scoring.integers)[1] for pair in pairs])
+    bands = Bands(sequences, np.arange(len(sequences)).reshape(-1, 2), extents)
+    return Hits(bands, sequences.lengths.reshape(-1, 2), np.ones(len(pairs), bool))
+
+
+def nats_of(pairs, method=METHOD):
+    evidence = method.measure(hits_of(pairs, method.scoring))
+    return -method.judge(evidence["score"], evidence).log_expected
+
+
+def plain_predictability(sequence, odds):
+    """The forward algorithm with a matrix of transitions. State 0 is an ordinary stretch."""
+    periods = repeats.LONGEST_PERIOD
+    moves = np.diag([1 - repeats.ENTER] + [1 - repeats.LEAVE] * periods)
+    moves[0, 1:], moves[1:, 0] = repeats.ENTER / periods, repeats.LEAVE
+    states, logs = np.eye(periods + 1)[0], []
+    for at, letter in enumerate(sequence):
+        emitted = [1.0]
+        for period, count in enumerate(repeats.NEIGHBOURS, 1):
+            earlier = [odds[letter, sequence[j]] for j in range(at - period, -1, -period)][:count]
+            emitted.append((sum(earlier) + count + 1 - len(earlier)) / (count + 1))
+        states = states @ moves * emitted
+        logs.append(math.log(states.sum()))
+        states /= states.sum()
+    return np.array(logs)
+
+
+@given(st.integers(0, 10_000), st.sampled_from(list(REPEATS)))
+def test_predictability_matches_its_twin(seed, kind):
+    rng = np.random.default_rng(seed)
+    sequence = np.concatenate([repeat(kind, rng)[:50], PROTEIN.encode("X*"), protein(rng.integers(20), rng)])
+    odds = repeat_model(SCORING).odds
+    found = repeats.predictability(SequenceBlock.of([sequence[:0], sequence[:1], sequence]).packed, odds)[1:]
+    forwards, backwards = (plain_predictability(sequence[::way], odds / repeats.EVEN_ODDS) for way in (1, -1))
+    expected = repeats.STEPS_PER_NAT * np.maximum(forwards, backwards[::-1]).clip(min=0)
+    assert np.abs(found - expected).max() < 0.51
+
+
+@given(st.integers(0, 10_000))
+def test_the_discounted_score_matches_its_twin(seed):
+    rng = np.random.default_rng(seed)
+    query = np.concatenate([protein(12, rng), repeat("glutamine", rng)[:25], protein(6, rng)])
+    target = np.delete(mutated(query, 0.1, rng), [9, 10])
+    model = RepeatModel(SCORING)
+    paid = [model.step * model.discounts(SequenceBlock.of([each])) for each in (query, target)]
+    gains = SCORING.matrix.scores[np.ix_(query, target)] - paid[0][:, None] - paid[1]
+    best, down, across = np.zeros((3, query.size + 1, target.size + 1))
+    for i, j in np.ndindex(gains.shape):
+        down[i + 1, j + 1] = max(down[i, j + 1] - 1, best[i, j + 1] - 12)
+        across[i + 1, j + 1] = max(across[i + 1, j] - 1, best[i + 1, j] - 12)
+        best[i + 1, j + 1] = max(0, best[i, j] + gains[i, j], down[i + 1, j + 1], across[i + 1, j + 1])
+    assert discounted_score(query, target, SCORING) == pytest.approx(best.max(), rel=0.01)
+
+
+def test_ordinary_letters_keep_their_score_and_a_perfect_repeat_loses_it():
+    ordinary, perfect = protein(300, np.random.default_rng(1)), PROTEIN.encode("GPA" * 100)
+    whole = [best_alignment(each, each, SCORING.integers)[0] for each in (ordinary, perfect)]
+    assert discounted_score(ordinary, ordinary, SCORING) > 0.99 * whole[0]
+    assert discounted_score(perfect, perfect, SCORING) < 0.05 * whole[1]
+
+
+@pytest.mark.parametrize("null", [None, WINDOW20])
+def test_random_pairs_have_uniform_p_values(null):
+    rng = np.random.default_rng(2)
+    nats = nats_of([(protein(120, rng), protein(150, rng)) for _ in range(2000)], replace(METHOD, null=null))
+    chances = -np.expm1(-np.exp(-nats))
+    assert np.mean(chances < 0.5) == pytest.approx(0.5, rel=0.1)
+    assert np.mean(chances < 0.1) == pytest.approx(0.1, rel=0.25)
+    assert np.mean(chances < 0.01) == pytest.approx(0.01, rel=0.6)
+
+
+@pytest.mark.parametrize("kind", REPEATS)
+def test_repeats_that_arose_apart_are_not_taken_for_relatives(kind):
+    rng = np.random.default_rng(3)
+    made = [np.concatenate([protein(50, rng), repeat(kind, rng), protein(30, rng)]) for _ in range(120)]
+    pairs = list(zip(made[::2], made[1::2], strict=True))
+    scores = hits_of(pairs).bands.scores(SCORING.integers)
+    assert np.median(standard_nats(STANDARD, scores, made[0].size, made[0].size)) > 20
+    assert np.mean(nats_of(pairs) > -math.log(1e-3)) <= 0.05
+
+
+@pytest.mark.parametrize("kind", REPEATS)
+def test_a_domain_keeps_its_evidence_beside_a_repeat(kind):
+    rng = np.random.default_rng(4)
+    domain = protein(70, rng)
+    copies = domain, mutated(domain, 0.55, rng)
+    pair = [np.concatenate([repeat(kind, rng), repeat(kind, rng), each]) for each in copies]
+    alone, one_way, other_way = nats_of([copies, pair, pair[::-1]])
+    assert alone > 30 and min(one_way, other_way) > alone - 12
+    assert abs(one_way - other_way) <= 8
+
+
+@pytest.mark.parametrize("unit", ["A", "CA", "CAG", "GGAAT", "TTAGGG"])
+def test_microsatellites_are_no_evidence_and_their_flanks_are(unit):
+    scoring, rng = ScoringSystem(Matrix.match_mismatch(2, -3), 5, 2), np.random.default_rng(5)
+    flank, other, third = rng.integers(4, size=(3, 80), dtype=np.uint8)
+    satellite = DNA.encode(unit * (150 // len(unit)))
+    pairs = [
+        [np.concatenate([each, satellite]) for each in pair] for pair in ((other, third), (flank, flank))
+    ]
+    unrelated, related = nats_of(pairs, PairMethod(scoring, shipped_calibration(scoring)))
+    assert unrelated < 9 and related > 80
+
+
+def test_a_hit_beyond_doubt_gets_no_shuffles_unless_a_null_is_named():
+    sequence = protein(200, np.random.default_rng(6))
+    hits = hits_of([(sequence, sequence), (sequence[:12], sequence)])
+    assert METHOD.measure(hits)["shuffles"].tolist() == [0, 32]
+    named = replace(METHOD, null=WINDOW20).measure(hits)
+    assert named["shuffles"].tolist() == [32, 32] and np.isnan(named["discount"]).all()
+
+
+@pytest.mark.parametrize(("mean", "discount"), [(25, 0), (32, 0), (45, 3), (120, 100), (400, 10), (40, 200)])
+def test_nats_rise_with_the_score_without_a_jump_and_skipped_shuffles_change_nothing(mean, discount):
+    scores = np.arange(discount + 30.0, 900)
+    evidence = np.full(scores.size, 300.0, EVIDENCE)
+    evidence["discount"], evidence["shuffled_mean"] = discount, mean
+    nats = hit_statistics(STANDARD, scores, evidence, 1).nats
+    assert np.diff(nats).min() > 0 and np.diff(nats).max() < 1.4 * STANDARD.lambda_
+    evidence["shuffles"][standard_nats(STANDARD, scores - discount, 300, 300) >= BEYOND_DOUBT] = 0
+    assert not evidence["shuffles"].all()
+    assert hit_statistics(STANDARD, scores, evidence, 1).nats == pytest.approx(nats)
+
+
+@given(st.lists(st.integers(0, 6000), min_size=3, max_size=3))
+def test_a_region_leaves_its_alignment_room_to_grow(numbers):
+    start, end, length = np.sort(numbers)[:, None]
+    first, last = region_around(start, end, length)
+    assert 0 <= first <= max(start - REACH, 0) and min(end + REACH, length) <= last <= length
+    assert last - first <= max(end - start + 400, 1000)
