@@ -10,6 +10,8 @@ from skerry.matrices.substitution import Matrix
 
 _FOLDER = Path(__file__).parent / "data" / "matrices"
 
+_FORBIDDEN = -1000.0
+
 TOOL_FAMILIES = {
     "blast": r"(psi|rps|delta|mega|dc-mega|t)?blast.*|diamond.*",
     "fasta": r"t?fast[amsfxy].*|(s|gg|gl)search.*|lalign.*",
@@ -56,7 +58,8 @@ def tool_family(tool: str) -> str:
 def named_matrix(name: str, tool: str | None = None) -> Matrix:
     """Return the scores that a name has in a tool, which `fasta:PAM250` can also say.
 
-    Without a tool, a name means BLAST's matrix, or else that of the one tool that has it.
+    Without a tool, a name means BLAST's matrix, or else that of the one tool that has it. A name that none of
+    them has is looked up in the package scoring-matrices.
     """
     prefix, _, bare = name.strip().rpartition(":")
     key = bare.upper()
@@ -71,12 +74,33 @@ def named_matrix(name: str, tool: str | None = None) -> Matrix:
         if meaning in shipped:
             path = _FOLDER.joinpath(*f"{meaning}.txt".split(":"))
             return parse_matrix(path.read_text(encoding="ascii"), meaning)
+    if not prefix and key not in shipped and (found := _collected_matrix(key)):
+        return found
     if family and key in shipped:
         raise InputError(
             f"{prefix or tool} has no built-in matrix called {bare}",
             hint=f"give the file that the search used, or blast:{key} for the scores that BLAST has",
         )
-    raise InputError(f"no matrix or file is called {name!r}", hint=f"choose from {', '.join(shipped)}")
+    raise InputError(
+        f"no matrix or file is called {name!r}",
+        hint=f"choose from {', '.join(shipped)}; or one of the package scoring-matrices, such as PFASUM60",
+    )
+
+
+def _collected_matrix(name: str) -> Matrix | None:
+    """From the package scoring-matrices. Its 3DI is left out, whose letters only look like amino acids."""
+    from scoring_matrices import ScoringMatrix
+
+    if name not in ScoringMatrix.BUILTIN_MATRICES or name == "3DI":
+        return None
+    found = ScoringMatrix.from_name(name)
+    # It holds single precision, and minus infinity for what is forbidden.
+    pairs = {
+        (a, b): max(float(f"{score:.6g}"), _FORBIDDEN)
+        for a, row in zip(found.alphabet, found, strict=True)
+        for b, score in zip(found.alphabet, row, strict=True)
+    }
+    return Matrix.from_table(pairs, name)
 
 
 def usual_gap_costs(matrix: Matrix) -> tuple[float, float] | None:

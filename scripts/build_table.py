@@ -12,6 +12,7 @@ from skerry.adapters.files.writing import open_output
 from skerry.adapters.tools.blast import parameters as blast
 from skerry.adapters.tools.registry import PROGRAMS
 from skerry.calibrate.islands.simulation import DEFAULT_PRECISION, island_estimate
+from skerry.calibrate.pair.hits import sensitive_scoring
 from skerry.calibrate.stored import table_row
 from skerry.calibrate.workers import Workers
 from skerry.matrices.errors import InputError
@@ -78,6 +79,7 @@ def main() -> None:
     arguments = parser.parse_args()
     rows = {} if arguments.again else dict(shipped_rows())
     wanted = [*default_systems(), *((scoring, precision_of(scoring)) for scoring in offered_systems())]
+    wanted.append((sensitive_scoring(), DEFAULT_PRECISION))
     for seed, (scoring, precision) in enumerate(wanted, 1):
         if fingerprint(scoring) in rows:
             continue

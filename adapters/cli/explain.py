@@ -33,14 +33,17 @@ _MEANINGS = {
     "sum_nats": "lambda S - ln K, summed over them",
     "pair_area": "(m - L)(n - L)",
     "window": "letters within which the next HSP starts",
+    "shuffles": "none for a hit that is beyond doubt without its repeats",
     "shuffled_mean": "of the shuffles' scores",
     "shuffled_sd": "of the shuffles' scores",
     "standard_nats": "lambda S - ln(K area), with the parameters of random sequences",
     "shift": "how many nats higher the shuffles score",
     "stretch": "how much wider they spread",
-    "repeats": "nats taken off for a repeat that both share",
-    "leaning": "nats given back far out in the tail",
+    "repeats": "nats taken off, as the score without repeats shows less",
+    "leaning": "nats given back, as the score without repeats shows more",
     "regions": "stretches like the shuffled one, over all strands and frames",
+    "repeat_score": "the part of S that comes from repeats",
+    "p_value": "P, the chance that one unrelated pair like this does as well",
     "targets": "N, or D / n for DNA",
     "rho": "x = lambda (S - rho ln n - mu)",
     "x": "bits ln 2 - ln(m n); P = 1 - exp(-exp(-x))",
@@ -54,7 +57,7 @@ _MEANINGS = {
 _SET_FORMULA = "(chance sets in the pair, by Karlin and Altschul 1993) space / pair_area"
 _PAIR_NOTE = """
 For the pair, nats = (standard_nats - shift - 0.5772) / stretch + 0.5772 - repeats + leaning, and
-x = regions exp(-nats). E = targets (1 - exp(-x)), or targets x in a database of DNA."""
+x = regions exp(-nats). P = 1 - exp(-x). E = targets P, or targets x in a database of DNA."""
 _AREA_NOTE = "for a length x and z = (x - u) / sqrt(v): F(x) = Phi(z), g(x) = (x - u) Phi(z) + sqrt(v) phi(z)"
 
 

@@ -85,8 +85,15 @@ _OPTIONS = dict(
             type=Count(min=1),
             metavar="N",
         ),
-        _option("--null", "How to shuffle.  [default: window20]", type=NullType()),
-        _option("--shuffles", "Shuffles of each pair.", type=Count(min=32), metavar="N"),
+        _option(
+            "--null",
+            "Shuffle in this way alone, such as window20.  [default: skerry chooses]",
+            type=NullType(),
+        ),
+        _option(
+            "--shuffles", "Shuffles of each pair.  [default: 32]", type=Count(min=32), metavar="N"
+        ),
+        _option("--sensitive", "Judge protein hits by scores that find more remote relatives.", is_flag=True),
         _option(
             "--algorithm",
             "How --method pair scores.  [default: smith-waterman]",

@@ -53,6 +53,8 @@ class Options:
         Applied after the method; `skerry audit` fits it.
     null, shuffles
         How to shuffle, as a `Null` or its name, and how often for each pair.
+    sensitive
+        Judge protein hits by scores that find more remote relatives than the search's own do.
     algorithm
         `smith-waterman` or `hybrid`, for the method `pair`.
     evalue, keep_order
@@ -80,6 +82,7 @@ class Options:
     correction: "EvalueCorrection | None" = None
     null: Null | None = None
     shuffles: int | None = None
+    sensitive: bool = False
     algorithm: str = "smith-waterman"
     evalue: float | None = None
     keep_order: bool = False

@@ -54,10 +54,10 @@ def _read(sequence: NDArray[np.uint8], odds: NDArray[np.int32], steps: NDArray[n
         entering = ordinary * (ENTER / LONGEST_PERIOD)
         total = ordinary = ordinary * (1 - ENTER) + (1 - ordinary) * LEAVE
         for index in range(LONGEST_PERIOD):
-            resemblance = EVEN_ODDS  # one more neighbour, which says nothing
+            resemblance = 0
             for back in range(1, NEIGHBOURS[index] + 1):
                 resemblance += row[padded[here - np.uint64(back * (index + 1))]]
-            mean_odds = resemblance * (1 / (EVEN_ODDS * (NEIGHBOURS[index] + 1)))
+            mean_odds = resemblance * (1 / (EVEN_ODDS * NEIGHBOURS[index]))
             repeats[index] = (repeats[index] * scale + entering) * mean_odds
             total += repeats[index]
         if total > 1 + 0.5 / STEPS_PER_NAT:

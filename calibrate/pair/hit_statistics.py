@@ -22,21 +22,31 @@ EVIDENCE = np.dtype(
         for name in (
             *("m", "n", "rescored", "score", "discount"),
             *("shuffled_m", "shuffled_n", "shuffles", "shuffled_mean", "shuffled_sd"),
+            *("ordinary_m", "ordinary_n", "ordinary_mean"),
         )
     ]
 )
-"""Of each alignment, in raw points: the whole lengths of its sequences; its score as it was reported, and
-once it has grown; what repeats gave of that, or NaN under a null that is used alone; the lengths of the
-stretches that were shuffled, and their scores. With 0 shuffles, those are NaN."""
+"""Of each alignment, with scores in raw points. NaN stands for what was not needed.
 
-PLAIN_SHIFT = 2.0
-"""Nats of a shift that only mean more chances to align. The rest means that scores are inflated."""
+`m` and `n` are the whole lengths of its sequences. `rescored` is its score as it was reported, and `score`
+once it has grown. `discount` is what repeats gave of that; a null that is used alone has none. Then come the
+lengths of the regions that were shuffled and their scores, and the same for their ordinary letters alone.
+"""
+
+PLAIN_SHIFT = 1.5
+"""So many nats of a shift only mean more chances to align. The rest means that scores are inflated."""
+
+PLAIN_SHARE = 0.75
+"""Of that first part, so much counts. The rest is noise, and the very letters that made the hit."""
+
+LEAST_STRETCH = 0.98
+"""Scores vary a little less once the composition is given."""
 
 MARGIN = 4.0
 """Shuffles may move a hit by so many nats from what it has with its repeats discounted."""
 
 FADING, BEYOND_DOUBT = 44.0, 60.0
-"""Between these nats of a discounted score the margin shrinks to 0, and so shuffles are no longer needed."""
+"""Between these nats of a discounted score it takes over from the shuffles, which are then not needed."""
 
 
 def standard_nats(standard: Calibration, score: ArrayLike, m: ArrayLike, n: ArrayLike) -> Floats:
@@ -47,57 +57,79 @@ def standard_nats(standard: Calibration, score: ArrayLike, m: ArrayLike, n: Arra
 def shift_and_stretch(standard: Calibration, mean: Floats, m: Floats, n: Floats) -> tuple[Floats, Floats]:
     """Of the nats of shuffles with this mean score. Their spread is too noisy to add anything."""
     shift = standard_nats(standard, mean, m, n) - np.euler_gamma
+    plain = shift.clip(max=PLAIN_SHIFT)
     # If composition only changed the unit of scores, it would stretch them as it does their mean.
     level = (standard.lambda_ * mean).clip(min=1)
-    return shift, level / (level - (shift - PLAIN_SHIFT).clip(min=0)).clip(min=1)
+    return shift - (1 - PLAIN_SHARE) * plain, LEAST_STRETCH * level / (level - (shift - plain)).clip(min=1)
+
+
+@dataclass(frozen=True)
+class ShuffledNull:
+    """For each pair, the null of its shuffled regions, of which the whole pair holds exp(`log_regions`)."""
+
+    shift: Floats
+    stretch: Floats
+    log_regions: Floats
+
+    @classmethod
+    def of(cls, standard: Calibration, evidence: NDArray[Any], letters: str, step: float) -> "ShuffledNull":
+        """Of the `shuffled` or the `ordinary` letters. Without shuffles it is the standard one."""
+        measured = ~np.isnan(evidence[f"{letters}_mean"])
+        null, some = (
+            cls(np.zeros(measured.size), np.ones(measured.size), np.zeros(measured.size)),
+            evidence[measured],
+        )
+        # A whole score stands for all continuous ones up to the next.
+        mean, lengths = some[f"{letters}_mean"] + step / 2, (some[f"{letters}_m"], some[f"{letters}_n"])
+        null.shift[measured], null.stretch[measured] = shift_and_stretch(standard, mean, *lengths)
+        # A strong alignment would hardly fit its region, so its length correction is that of the whole pair.
+        in_region, in_whole = (
+            standard_nats(standard, mean, *each) for each in (lengths, (some["m"], some["n"]))
+        )
+        null.log_regions[measured] = in_region - in_whole
+        return null
+
+    def nats(self, standard_nats: Floats) -> Floats:
+        """Both are for the whole pair."""
+        centred = standard_nats + self.log_regions - self.shift - np.euler_gamma
+        return centred / self.stretch + np.euler_gamma - self.log_regions
 
 
 @dataclass(frozen=True)
 class HitStatistics:
-    """For each alignment, nats = (standard − shift − γ) / stretch + γ − taken_off + given_back.
+    """For each alignment, minus the log of the number of chance alignments as good in its whole pair.
 
-    Nats are minus the log of the number of chance alignments in the shuffled stretches, of which the whole
-    pair holds `regions`. γ is Euler's constant, the mean of the standard Gumbel distribution. The last two
-    terms keep the result within the margin of `discounted`.
+    `standard` and `discounted` are by the standard calibration, with repeats and without. `by_shuffles` is
+    the first by the pair's `null`, and `nats` is the verdict.
     """
 
+    null: ShuffledNull
     standard: Floats
-    shift: Floats
-    stretch: Floats
     discounted: Floats
-    taken_off: Floats
-    given_back: Floats
+    by_shuffles: Floats
     nats: Floats
-    regions: Floats
-
-    @property
-    def log_expected(self) -> Floats:
-        """Of the chance alignments in the whole pair."""
-        return np.log(self.regions) - self.nats
 
 
 def hit_statistics(
     standard: Calibration, scores: Floats, evidence: NDArray[Any], step: float
 ) -> HitStatistics:
     """Judge each score, be it skerry's or a search tool's, by its `EVIDENCE`. Scores lie `step` apart."""
-    lengths, shuffled = (evidence["m"], evidence["n"]), evidence["shuffles"] > 0
-    shift, stretch, log_regions = np.zeros(scores.size), np.ones(scores.size), np.zeros(scores.size)
-    some = evidence[shuffled]
-    # A whole score stands for all continuous ones up to the next.
-    mean = some["shuffled_mean"] + step / 2
-    shift[shuffled], stretch[shuffled] = shift_and_stretch(
-        standard, mean, some["shuffled_m"], some["shuffled_n"]
+    own, lengths = evidence["score"], (evidence["m"], evidence["n"])
+    # A tool that scored the alignment lower has allowed for its repeats in part.
+    discount = evidence["discount"] * np.divide(
+        scores, own, out=np.ones(own.size), where=(scores < own) & (own > 0)
     )
-    # A strong alignment would hardly fit its region, so its length correction is that of the whole pair.
-    in_whole = standard_nats(standard, mean, some["m"], some["n"])
-    log_regions[shuffled] = shift[shuffled] + np.euler_gamma - in_whole
+    plain, discounted = (standard_nats(standard, each, *lengths) for each in (scores, scores - discount))
+    null = ShuffledNull.of(standard, evidence, "shuffled", step)
+    by_shuffles = null.nats(plain)
 
-    plain = standard_nats(standard, scores, *lengths) + log_regions
-    by_shuffles = (plain - shift - np.euler_gamma) / stretch + np.euler_gamma
-    discounted = standard_nats(standard, (scores - evidence["discount"]).clip(min=0), *lengths)
-    margin = np.interp(discounted, (FADING, BEYOND_DOUBT), (MARGIN, 0)) * shuffled
-    discounted += log_regions
-    taken_off = np.fmax(by_shuffles - (discounted + margin), 0)
-    given_back = np.fmax(discounted - margin - by_shuffles, 0)
-    nats = by_shuffles - taken_off + given_back
-    return HitStatistics(plain, shift, stretch, discounted, taken_off, given_back, nats, np.exp(log_regions))
+    # Shuffles miss the periods that they break, and let a repeat swamp the domain beside it.
+    by_ordinary = np.minimum(
+        ShuffledNull.of(standard, evidence, "ordinary", step).nats(discounted), discounted
+    )
+    floor = np.where(np.isnan(evidence["ordinary_mean"]), -np.inf, by_ordinary - MARGIN)
+    held = np.fmin(np.maximum(by_shuffles, floor), discounted + MARGIN)
+    sure = np.where(evidence["shuffles"] > 0, np.interp(discounted, (FADING, BEYOND_DOUBT), (0, 1)), 1)
+    return HitStatistics(
+        null, plain, discounted, by_shuffles, held + np.nan_to_num(sure * (discounted - held))
+    )

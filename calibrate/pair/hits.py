@@ -1,7 +1,7 @@
 """Measure what the E-values of a search's hits rest on: their scores, their repeats and their shuffles."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,13 @@ from skerry.calibrate.pair.alignments import REACH, Bands
 from skerry.calibrate.pair.hit_statistics import (
     BEYOND_DOUBT,
     EVIDENCE,
+    MARGIN,
     Floats,
     HitStatistics,
     hit_statistics,
     standard_nats,
 )
+from skerry.calibrate.pair.repeats import repeat_model
 from skerry.calibrate.pair.shuffles import (
     LANES,
     Scores,
@@ -31,6 +33,8 @@ from skerry.calibrate.pair.shuffles import (
 from skerry.calibrate.randomness import DEFAULT_SEED
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.sequences import SequenceBlock
+from skerry.matrices.shipped_matrices import named_matrix
+from skerry.matrices.substitution import Matrix
 
 Ints = NDArray[np.int64]
 
@@ -38,6 +42,15 @@ LONGEST_ALIGNMENT = 10_000
 """Of a longer one, only so many letters should be measured."""
 
 _SHORTEST_REGION, _GRID = 1000, 100
+
+
+@cache
+def sensitive_scoring() -> ScoringSystem:
+    """Of those tried, it ranks most remote relatives first. Whole scores fit the quickest lanes."""
+    matrix = named_matrix("PFASUM60")
+    return ScoringSystem(
+        Matrix(matrix.alphabet, tuple(map(tuple, np.rint(matrix.scores).tolist())), matrix.name), 15, 1
+    )
 
 
 def region_around(start: Ints, end: Ints, length: Ints) -> tuple[Ints, Ints]:
@@ -79,6 +92,8 @@ class PairMethod:
         The calibration of `scoring` and `algorithm` on random sequences.
     null
         One that is named is used alone. None is skerry's own, with repeats discounted.
+    searched
+        The scores of the search, if the hits are judged by others.
     """
 
     scoring: ScoringSystem
@@ -87,6 +102,7 @@ class PairMethod:
     shuffles: int = LANES
     algorithm: str = "smith-waterman"
     seed: int = DEFAULT_SEED
+    searched: ScoringSystem | None = None
 
     @cached_property
     def scores(self) -> Scores:
@@ -98,30 +114,41 @@ class PairMethod:
         evidence["m"], evidence["n"], evidence["shuffles"] = *hits.lengths.T, 0
         scale = self._scale(bands)
         evidence["score"], evidence["discount"] = scale * self._rescore(bands, grown=False)
-        evidence["rescored"] = evidence["score"] / scale
+        as_searched = self.searched is None and self.algorithm != "hybrid"
+        evidence["rescored"] = (
+            evidence["score"] if as_searched else bands.scores((self.searched or self.scoring).integers)
+        )
 
         sure = standard_nats(self.standard, evidence["score"] - evidence["discount"], *hits.lengths.T)
         doubtful = np.flatnonzero(~(sure >= BEYOND_DOUBT))
         growing = doubtful[hits.may_grow[doubtful]]
         grown = scale[growing] * self._rescore(bands[growing], grown=True)
         evidence["score"][growing], evidence["discount"][growing] = grown
-        self.measure_null(bands, evidence, doubtful)
+        shuffled = self._shuffle(bands[doubtful])
+        for name, values in zip(("m", "n", "mean", "sd"), shuffled, strict=True):
+            evidence[f"shuffled_{name}"][doubtful] = values
+        evidence["shuffles"][doubtful] = self.shuffles
+
+        judged = self.judge(evidence["score"][doubtful], evidence[doubtful])
+        if (swamped := doubtful[judged.by_shuffles < judged.discounted - MARGIN]).size:
+            ordinary = replace(
+                bands[swamped], sequences=repeat_model(self.scoring).without_repeats(bands.sequences)
+            )
+            for name, values in zip(("m", "n", "mean"), self._shuffle(ordinary), strict=False):
+                evidence[f"ordinary_{name}"][swamped] = values
         return evidence
 
     def judge(self, scores: Floats, evidence: NDArray[Any]) -> HitStatistics:
         return hit_statistics(self.standard, scores, evidence, score_step(self.scores))
 
-    def measure_null(self, bands: Bands, evidence: NDArray[Any], chosen: NDArray[np.intp]) -> None:
-        """Shuffle the regions of the chosen alignments, and enter the result in their records."""
-        distinct, which = np.unique(bands.pairs[chosen], axis=0, return_inverse=True)
+    def _shuffle(self, bands: Bands) -> tuple[Ints, Ints, Floats, Floats]:
+        """The lengths of each alignment's two regions, and their shuffles' mean and deviation."""
+        distinct, which = np.unique(bands.pairs, axis=0, return_inverse=True)
         pairs = [(bands.sequences[query], bands.sequences[target]) for query, target in distinct.tolist()]
         seeds = [pair_seed(self.seed, *pair) for pair in pairs]
         scores = shuffled_scores(pairs, seeds, self.scores, Shuffle.of(self.null), self.shuffles)
-        lengths = bands.sequences.lengths[bands.pairs[chosen]]
-        evidence["shuffled_m"][chosen], evidence["shuffled_n"][chosen] = lengths.T
-        evidence["shuffles"][chosen] = self.shuffles
-        evidence["shuffled_mean"][chosen] = scores.mean(axis=1)[which.ravel()]
-        evidence["shuffled_sd"][chosen] = scores.std(axis=1, ddof=1)[which.ravel()]
+        m, n = bands.sequences.lengths[bands.pairs].T
+        return m, n, scores.mean(axis=1)[which.ravel()], scores.std(axis=1, ddof=1)[which.ravel()]
 
     def _rescore(self, bands: Bands, grown: bool) -> Floats:
         """A row of scores, and one of their discounts."""

@@ -13,6 +13,12 @@ from skerry.matrices.sequences import SequenceBlock
 
 _LETTERS_KEPT = 20_000_000
 
+_SURCHARGE = 1.05
+"""The model always allows for a repeat to end, so without this a long perfect one would still score."""
+
+_REPETITIVE = 0.25
+"""In nats. A letter that is foretold less well than this is an ordinary one."""
+
 
 class RepeatModel:
     """An aligned pair of letters loses the mean of their two discounts. So a perfect repeat scores nothing.
@@ -28,8 +34,9 @@ class RepeatModel:
         odds /= Background.named(alphabet=scoring.alphabet).frequencies @ odds
         symbols = len(scoring.alphabet.symbols)
         self.odds = np.full((symbols, symbols + 1), EVEN_ODDS, np.int32)
-        self.odds[:letters, :letters] = np.rint(EVEN_ODDS * odds)
-        self.step = 1 / (2 * STEPS_PER_NAT * lambda_)
+        self.odds[:letters, :letters] = np.rint(EVEN_ODDS * odds).clip(1, 1 << 24)
+        self.step = _SURCHARGE / (2 * STEPS_PER_NAT * lambda_)
+        self._repetitive = _REPETITIVE * STEPS_PER_NAT
         self._known: dict[bytes, bytes] = {}
         self._letters_known = 0
 
@@ -45,6 +52,12 @@ class RepeatModel:
             known.update(zip(new, _cut(predictability(block.packed, self.odds), block.offsets), strict=True))
             self._letters_known += block.letters.size
         return np.frombuffer(bytearray().join([known[text] for text in texts]), np.uint8)
+
+    def without_repeats(self, sequences: SequenceBlock) -> SequenceBlock:
+        ordinary = self.discounts(sequences) < self._repetitive
+        return SequenceBlock(
+            sequences.letters[ordinary], np.append(0, np.cumsum(ordinary))[sequences.offsets]
+        )
 
 
 @lru_cache(maxsize=4)

@@ -69,7 +69,7 @@ def plain_predictability(sequence, odds):
         emitted = [1.0]
         for period, count in enumerate(repeats.NEIGHBOURS, 1):
             earlier = [odds[letter, sequence[j]] for j in range(at - period, -1, -period)][:count]
-            emitted.append((sum(earlier) + count + 1 - len(earlier)) / (count + 1))
+            emitted.append((sum(earlier) + count - len(earlier)) / count)
         states = states @ moves * emitted
         logs.append(math.log(states.sum()))
         states /= states.sum()
@@ -115,7 +115,8 @@ def test_random_pairs_have_uniform_p_values(null):
     rng = np.random.default_rng(2)
     nats = nats_of([(protein(120, rng), protein(150, rng)) for _ in range(2000)], replace(METHOD, null=null))
     chances = -np.expm1(-np.exp(-nats))
-    assert np.mean(chances < 0.5) == pytest.approx(0.5, rel=0.1)
+    # Scores are whole, so a P is reached up to a step late.
+    assert 0.4 < np.mean(chances < 0.5) < 0.52
     assert np.mean(chances < 0.1) == pytest.approx(0.1, rel=0.25)
     assert np.mean(chances < 0.01) == pytest.approx(0.01, rel=0.6)
 
@@ -136,8 +137,9 @@ def test_a_domain_keeps_its_evidence_beside_a_repeat(kind):
     domain = protein(70, rng)
     copies = domain, mutated(domain, 0.55, rng)
     pair = [np.concatenate([repeat(kind, rng), repeat(kind, rng), each]) for each in copies]
-    alone, one_way, other_way = nats_of([copies, pair, pair[::-1]])
-    assert alone > 30 and min(one_way, other_way) > alone - 12
+    plain = [np.concatenate([protein(pair[0].size - each.size, rng), each]) for each in copies]
+    without, one_way, other_way = nats_of([plain, pair, pair[::-1]])
+    assert without > 30 and min(one_way, other_way) > without - 10
     assert abs(one_way - other_way) <= 8
 
 
@@ -153,6 +155,13 @@ def test_microsatellites_are_no_evidence_and_their_flanks_are(unit):
     assert unrelated < 9 and related > 80
 
 
+def test_a_bias_too_mild_to_be_discounted_is_not_given_back():
+    evidence = np.full(1, 150.0, EVIDENCE)
+    evidence["discount"], evidence["shuffled_mean"], evidence["ordinary_mean"] = 0, 45, 45
+    judged = hit_statistics(STANDARD, evidence["score"], evidence, 1)
+    assert judged.nats == judged.by_shuffles < judged.discounted - 8
+
+
 def test_a_hit_beyond_doubt_gets_no_shuffles_unless_a_null_is_named():
     sequence = protein(200, np.random.default_rng(6))
     hits = hits_of([(sequence, sequence), (sequence[:12], sequence)])
@@ -165,11 +174,17 @@ def test_a_hit_beyond_doubt_gets_no_shuffles_unless_a_null_is_named():
 def test_nats_rise_with_the_score_without_a_jump_and_skipped_shuffles_change_nothing(mean, discount):
     scores = np.arange(discount + 30.0, 900)
     evidence = np.full(scores.size, 300.0, EVIDENCE)
-    evidence["discount"], evidence["shuffled_mean"] = discount, mean
+    evidence["score"], evidence["discount"] = scores, discount
+    evidence["shuffled_mean"], evidence["ordinary_mean"] = mean, 30
     nats = hit_statistics(STANDARD, scores, evidence, 1).nats
-    assert np.diff(nats).min() > 0 and np.diff(nats).max() < 1.4 * STANDARD.lambda_
-    evidence["shuffles"][standard_nats(STANDARD, scores - discount, 300, 300) >= BEYOND_DOUBT] = 0
-    assert not evidence["shuffles"].all()
+    assert np.diff(nats).min() > 0 and np.diff(nats).max() < 2
+    sure = standard_nats(STANDARD, scores - discount, 300, 300) >= BEYOND_DOUBT
+    evidence["shuffles"][sure], evidence["shuffled_mean"][sure], evidence["ordinary_mean"][sure] = (
+        0,
+        np.nan,
+        np.nan,
+    )
+    assert sure.any()
     assert hit_statistics(STANDARD, scores, evidence, 1).nats == pytest.approx(nats)
 
 

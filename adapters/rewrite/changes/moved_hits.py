@@ -72,7 +72,7 @@ class MovedHits:
         batch, estimate = self._batch, self._estimate
         reasons = [self._method_reason(row)]
         if self._term("repeats", row) >= 1:
-            reasons.append("both share a repeat")
+            reasons.append("repeats gave part of the score")
         if not math.isnan(self._term("held_at", row)):
             reasons.append("held at the tool's own E-value")
         if estimate.score is not None and abs(estimate.score[row] - batch.score[row]) >= 1:
@@ -90,6 +90,8 @@ class MovedHits:
         )
         if deviation >= 0 and self._estimate.score is not None:
             return f"scores {self._estimate.score[row]:.4g}, and its shuffles {mean:.3g} ± {deviation:.2g}"
+        if self._term("shuffles", row) == 0:
+            return "beyond doubt without its repeats"
         reason = _METHOD_REASONS.get(self._estimate.method.partition("+")[0], "")
         return f"{reason} (lambda {lambda_:.3g})" if reason and lambda_ > 0 else reason
 

@@ -31,7 +31,7 @@ METHODS = {
     "query": Method(
         "each query against shuffled proteins", ("length_correction", "all_frames", "null"), ("query",)
     ),
-    "pair": Method("each pair against its own shuffles", ("null", "shuffles"), ("query", "db")),
+    "pair": Method("each pair against its own shuffles", ("null", "shuffles", "sensitive"), ("query", "db")),
     "tool": Method("the search tool's own statistics", ("length_correction",)),
     "model": Method("each model's scores against those of its decoys", ("null",)),
 }

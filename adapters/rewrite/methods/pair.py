@@ -14,100 +14,136 @@ from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.text import Floats
 from skerry.adapters.rewrite.estimate import Estimate
 from skerry.adapters.rewrite.identify.evidence import least_score, reported_scores
-from skerry.adapters.rewrite.methods.pair_plan import Plan, Task, judge_for
+from skerry.adapters.rewrite.methods.pair_plan import Plan, Planner
 from skerry.adapters.rewrite.run import Run
 from skerry.adapters.tools.tool import Search
 from skerry.calibrate.calibration import Calibration, log_chance_of_any
-from skerry.calibrate.nulls import WINDOW20
-from skerry.calibrate.pair.hit_statistics import hit_statistics
-from skerry.calibrate.pair.pooled_null import FAR_TAIL
+from skerry.calibrate.pair.hit_statistics import BEYOND_DOUBT
+from skerry.calibrate.pair.hits import Hits, PairMethod, sensitive_scoring
+from skerry.calibrate.pair.shuffles import LANES, Shuffle, relative_cost, scores_for
 from skerry.matrices.errors import InputError
 
-_Measured = tuple[Floats, NDArray[Any]]
+_Task = tuple[PairMethod, Hits]
 
 
 def estimate(batches: Iterable[Batch], search: Search, run: Run) -> Iterator[tuple[Batch, Estimate]]:
-    plans: deque[Plan] = deque()
-    judge = cache(lambda: judge_for(search, run))
+    waiting: deque[tuple[Batch, Plan | None]] = deque()
+    planner, method = Planner(search, run), cache(lambda: pair_method(search, run))
 
-    def tasks() -> Iterator[Task | None]:
+    def tasks() -> Iterator[_Task | None]:
         for batch in batches:
-            plans.append(Plan(batch, search, run, judge))
-            yield from plans[-1].tasks()
+            plan = planner.plan(batch) if len(batch) else None
+            waiting.append((batch, plan))
+            if plan:
+                effort = relative_cost(method().scores) * method().shuffles / LANES
+                yield from ((method(), hits) for hits in plan.tasks(effort, bool(method().null)))
             yield None  # marks the end of a batch, so that the workers need not wait for it
 
-    parts: list[_Measured] = []
-    with run.options.workers.progress("pairs", None) as advance:
-        for part in run.options.workers.map(_measure, tasks()):
-            if part is not None:
-                parts.append(part)
-                advance(len(part[1]))
-                continue
-            plan = plans.popleft()
-            yield (
-                plan.batch,
-                _estimate(plan, parts) if parts else Estimate("pair", plan.batch.log_evalue),
-            )
-            parts = []
+    parts: list[NDArray[Any]] = []
+    for part in run.options.workers.map(_measure, tasks()):
+        if part is not None:
+            parts.append(part)
+            continue
+        batch, plan = waiting.popleft()
+        if plan:
+            evidence, parts = np.concatenate(parts), []
+            scores = _scores(plan, evidence, method(), search, run)
+            yield batch, estimate_of("pair", scores, evidence, plan.stored_target_lengths, method(), search)
+        else:
+            yield batch, Estimate("pair", batch.log_evalue)
 
 
-def _measure(task: Task | None) -> _Measured | None:
-    return task and task[0].measure(task[1])
+def pair_method(search: Search, run: Run) -> PairMethod:
+    options, scoring = run.options, search.scoring
+    Shuffle.of(options.null)  # refuses a null that is for databases only
+    if options.sensitive and search.is_dna:
+        warn("--sensitive has no effect on a search of DNA against DNA")
+    elif options.sensitive:
+        scoring = sensitive_scoring()
+        note(f"hits are judged by {scoring}; the report keeps its own alignments and scores")
+    if scores_for(options.algorithm, scoring) is scoring.integers:
+        standard = run.standard(scoring)
+    else:
+        from skerry.calibrate.hybrid.statistics import hybrid_calibration
+
+        standard = hybrid_calibration(scoring, seed=options.seed, workers=options.workers)
+    searched = None if scoring is search.scoring else search.scoring
+    shuffles = options.shuffles or LANES
+    return PairMethod(scoring, standard, options.null, shuffles, options.algorithm, options.seed, searched)
 
 
-def _estimate(plan: Plan, parts: list[_Measured]) -> Estimate:
-    rows, judge = plan.rows(), plan.judge
-    scores = np.concatenate([part[0] for part in parts])[rows["box"]]
-    measured = np.concatenate([part[1] for part in parts])[rows["region"]]
-    is_matrix_sum = judge.scores is judge.matrix
-    if is_matrix_sum:
-        scores = carried_scores(scores, rows["share"], plan.batch, plan.search, judge.standard)
-    lengths = rows["m"], rows["n"]
-    judged = hit_statistics(judge, scores, lengths, measured, temper=not plan.search.is_dna)
+def _measure(task: _Task | None) -> NDArray[Any] | None:
+    return task[0].measure(task[1]) if task else None
 
-    # Where the beginning of a very long alignment is beyond doubt, the rest adds to it as usual.
-    adds = is_matrix_sum & (rows["share"] < 1) & (judged.nats > FAR_TAIL[1])
-    whole = np.where(adds, np.fmax(scores, plan.batch.score), scores)
-    rest = judge.standard.lambda_ * (whole - scores)
-    regions = plan.readings * judged.regions
-    log_expected = np.log(regions) - judged.nats - rest
-    log_evalue = np.log(rows["targets"]) + (
-        log_expected if plan.by_length else log_chance_of_any(log_expected)
-    )
 
+def estimate_of(
+    name: str,
+    scores: Floats,
+    evidence: NDArray[Any],
+    target_lengths: NDArray[Any],
+    method: PairMethod,
+    search: Search,
+) -> Estimate:
+    """Judge each row's score by its evidence. `target_lengths` are as stored, before any translation."""
+    program, judged = search.program, method.judge(scores, evidence)
+    readings = 6 ** (program.query_translated + program.target_translated) * (1 + search.is_dna)
+    log_expected = math.log(readings) - judged.nats
+    log_pvalue = log_chance_of_any(log_expected)
+    # A database of DNA counts by its letters, and so must one whose sequences were not counted.
+    of_dna, size = search.is_dna or program.target_translated, search.database
+    if of_dna or (size and size.residues > 0 and math.isnan(size.sequences)):
+        targets = search.size("residues").residues / target_lengths
+    else:
+        targets = np.full(scores.size, search.size("sequences").sequences)
+
+    null, moved = judged.null, judged.nats - judged.by_shuffles
     terms = {
-        "lambda": judge.standard.lambda_ / judged.stretch,
-        "shuffles": measured["count"],
-        "shuffled_mean": measured["mean"],
-        "shuffled_sd": np.sqrt(measured["variance"]),
-        "standard_nats": judged.standard,
-        "shift": judged.shift,
-        "stretch": judged.stretch,
-        "repeats": judged.repeats,
-        "leaning": judged.leaning + rest,
-        "regions": regions,
-        "targets": rows["targets"],
+        "lambda": method.standard.lambda_ / null.stretch,
+        **{term: evidence[term] for term in ("shuffles", "shuffled_mean", "shuffled_sd")},
+        "standard_nats": judged.standard + null.log_regions,
+        "shift": null.shift,
+        "stretch": null.stretch,
+        "repeats": np.where(moved < 0, -moved, 0.0),
+        "leaning": np.where(moved > 0, moved, 0.0),
+        "regions": readings * np.exp(null.log_regions),
+        "targets": targets,
+        "repeat_score": evidence["discount"],
+        "p_value": np.exp(log_pvalue),
+        "log10_p": log_pvalue / math.log(10),
     }
     return Estimate(
-        "pair",
-        log_evalue,
-        score=whole,
+        name,
+        np.log(targets) + (log_expected if of_dna else log_pvalue),
+        score=scores,
         terms=terms,
-        warnings=judge.standard.warnings,
-        null=(plan.run.options.null or WINDOW20).name,
+        warnings=method.standard.warnings,
+        null=method.null.name if method.null else "auto",
     )
 
 
-def carried_scores(own: Floats, share: Floats, batch: Batch, search: Search, standard: Calibration) -> Floats:
-    """A hit whose score cannot be had from the sequences keeps the search's, and never gets a lower one.
-
-    `own` is the score of the first `share` of each alignment.
-    """
+def _scores(plan: Plan, evidence: NDArray[Any], method: PairMethod, search: Search, run: Run) -> Floats:
+    """skerry's own, unless the search's count for more than the measured letters show."""
+    batch, standard = plan.batch, run.standard(search.scoring)
     reported = reported_scores(batch, search)[0]
     if search.tool.bits_give_scores:
-        from_bits = (batch.bits * math.log(2) + math.log(standard.K)) / standard.lambda_
-        reported = np.where(np.isnan(reported), from_bits, reported)
-    reported = reported * share
+        reported = np.where(np.isnan(reported), _score_of(batch.bits, standard), reported)
+    carried = carried_scores(evidence["rescored"], reported * plan.share, batch, search)
+    carried[carried <= evidence["rescored"]] = np.nan
+    # Where the beginning of a very long alignment is beyond doubt, the rest adds to it as usual.
+    cut = np.flatnonzero(plan.share < 1)
+    sure = cut[method.judge(evidence["score"][cut], evidence[cut]).nats >= BEYOND_DOUBT]
+    carried[sure] = reported[sure]
+    if method.standard is not standard:
+        carried = _score_of(standard.bits(carried), method.standard)
+    return np.fmax(evidence["score"], carried)
+
+
+def _score_of(bits: Floats, calibration: Calibration) -> Floats:
+    return (bits * math.log(2) + math.log(calibration.K)) / calibration.lambda_
+
+
+def carried_scores(own: Floats, reported: Floats, batch: Batch, search: Search) -> Floats:
+    """A hit whose score cannot be had from the sequences keeps the search's, and never gets a lower one."""
     if not search.rescorable:
         cause = "are of a profile" if search.program.iterated else "may change frame"
         if np.isnan(reported).any():

@@ -1,142 +1,200 @@
-"""Turn a batch of a report into comparisons to shuffle, and remember which row is which."""
+"""Find the letters behind each row of a report, and cut a batch into tasks for the pair method."""
 
-import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from skerry.adapters.files.sequence_store import StoredSequence
 from skerry.adapters.reports.batch import Batch
-from skerry.adapters.rewrite.methods.pair_regions import (
-    Placed,
-    Placer,
-    Region,
-    regions_around,
-    without_coordinates,
-)
+from skerry.adapters.reports.text import Floats, Ints
 from skerry.adapters.rewrite.run import Run
 from skerry.adapters.rewrite.strands import Strand
 from skerry.adapters.tools.tool import Search
-from skerry.calibrate.nulls import WINDOW20
-from skerry.calibrate.pair.comparisons import Comparison, Judge
-from skerry.calibrate.pair.shuffles import LANES, Shuffle, relative_cost, scores_for
+from skerry.calibrate.pair.alignments import Bands, best_alignment
+from skerry.calibrate.pair.hits import LONGEST_ALIGNMENT, Hits, region_around
+from skerry.matrices.alphabets import Alphabet, Codes
+from skerry.matrices.errors import InputError
+from skerry.matrices.sequences import SequenceBlock
 
-Task = tuple[Judge, list[Comparison]]
+_TASK_CELLS, _ROW_CELLS = 1.5e8, 3e4
+"""A task takes about a fifth of a second. Besides its shuffles, a row takes as long as so many cells do."""
 
-_TASK_CELLS = 2e7
-"""For each shuffle. A task then takes some hundredths of a second."""
-
-_ROW = np.dtype(
-    [(name, int) for name in ("row", "box", "region")]
-    + [(name, float) for name in ("m", "n", "share", "targets")]
-)
-"""A row's numbers among all rows, boxes and regions; the lengths of its strands; the share of it that its box
-holds; and how many targets like its own the database counts as."""
+_LIKELY_SHUFFLED = 1e-25
+_MOST_CELLS_TO_SEARCH = 1e9
+_MOST_STRAYING = 500
+_REGIONS_KEPT = 1 << 15
 
 
+class _Side(NamedTuple):
+    """For each row: the number of its sequence, the strand that was read, and its alignment's place on it."""
+
+    sequence: Ints
+    reverse: Ints
+    frame: Ints
+    length: Ints
+    start: Ints
+    end: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
-    def __init__(self, batch: Batch, search: Search, run: Run, judge: Callable[[], Judge]) -> None:
-        self.batch, self.search, self.run, self._judge = batch, search, run, judge
-        self._rows: list[tuple[float, ...]] = []
-        self._regions = 0
+    """The rows of a batch. `share` is how much of a very long alignment is measured."""
 
-    @property
-    def judge(self) -> Judge:
-        return self._judge()
+    batch: Batch
+    regions: list[Codes]
+    pairs: Ints
+    extents: Ints
+    lengths: Ints
+    may_grow: np.ndarray
+    share: Floats
+    stored_target_lengths: Ints
 
-    @property
-    def readings(self) -> int:
-        """In how many ways a query and a target are compared: on both strands, or in all frames."""
-        program = self.search.program
-        return 6 ** (program.query_translated + program.target_translated) * (1 + self.search.is_dna)
+    def tasks(self, effort: float, all_shuffled: bool) -> Iterator[Hits]:
+        """The rows in their order. `effort` is the cost of a cell over that of the usual shuffles."""
+        cells = np.array([each.size for each in self.regions])[self.pairs].prod(axis=1)
+        shuffled = all_shuffled | ~(self.batch.evalue < _LIKELY_SHUFFLED)
+        task = np.cumsum(effort * (cells * np.where(shuffled, 1, 0.05) + _ROW_CELLS)) // _TASK_CELLS
+        for first, end in pairwise([0, *(np.flatnonzero(np.diff(task)) + 1).tolist(), task.size]):
+            rows = slice(first, end)
+            needed, pairs = np.unique(self.pairs[rows], return_inverse=True)
+            sequences = SequenceBlock.of([self.regions[at] for at in needed.tolist()])
+            bands = Bands(sequences, pairs.reshape(-1, 2), self.extents[rows])
+            yield Hits(bands, self.lengths[rows], self.may_grow[rows])
 
-    @property
-    def by_length(self) -> bool:
-        """Whether the database counts by its letters, as DNA does, and not by its sequences."""
-        return self.search.is_dna or self.search.program.target_translated
 
-    def rows(self) -> NDArray[Any]:
-        """A `_ROW` for each row of the batch, once all tasks are made."""
-        return np.sort(np.array(self._rows, _ROW), order="row")
+class Planner:
+    """It reads a sequence's letters once, however many hits it has."""
 
-    def tasks(self) -> Iterator[Task]:
-        if not len(self.batch):
-            return
-        effort = relative_cost(self.judge.scores) * (self.judge.shuffles or LANES) / LANES
-        comparisons, cells = [], 0.0
-        for comparison in self._comparisons():
-            comparisons.append(comparison)
-            cells += effort * max(comparison.query.size * comparison.target.size, 50_000)
-            if cells >= _TASK_CELLS:
-                yield self.judge, comparisons
-                comparisons, cells = [], 0.0
-        if comparisons:
-            yield self.judge, comparisons
+    def __init__(self, search: Search, run: Run) -> None:
+        self._search, self._run = search, run
+        self._letters = lru_cache(_REGIONS_KEPT)(_letters)
 
-    def _comparisons(self) -> Iterator[Comparison]:
-        size = self.search.size("residues" if self.by_length else "sequences")
-        query_codes = lru_cache(maxsize=16)(Strand.codes)
-        for alignments in self._pairs():
-            targets = (
-                size.residues / alignments[0].target.sequence.length if self.by_length else size.sequences
-            )
-            for region in regions_around(alignments):
-                self._remember(region, targets)
-                query, target = region.alignments[0].query, region.alignments[0].target
-                parts = query.length / len(region.query) * target.length / len(region.target)
-                yield Comparison(
-                    query_codes(query, region.query.start, region.query.stop),
-                    target.codes(region.target.start, region.target.stop),
-                    region.boxes(),
-                    weight=targets * self.readings * parts,
-                )
+    def plan(self, batch: Batch) -> Plan:
+        search, at = self._search, batch.alignments()
+        stored, numbers = self._sequences(batch)
+        ends = np.stack([at.query_start, at.query_end, at.target_start, at.target_end], axis=1)
+        columns = at.columns if at.columns is not None and search.tool.counts_gaps else np.nan
+        columns = np.broadcast_to(columns, len(batch)).astype(float)
+        rounds = 0 if batch.rounds is None else batch.rounds[batch.query]
+        _, pair = np.unique(
+            (rounds * len(stored) + numbers[0]) * len(stored) + numbers[1], return_inverse=True
+        )
+        rows_of_pair = np.bincount(pair)
+        for row in np.flatnonzero(np.isnan(ends).any(axis=1)).tolist():
+            sequences = [stored[number] for number in numbers[:, row]]
+            if rows_of_pair[pair[row]] > 1 and not search.program.iterated:
+                raise _without_coordinates(*sequences)
+            ends[row], columns[row] = self._search_again(*sequences)
 
-    def _remember(self, region: Region, targets: float) -> None:
-        for each in region.alignments:
-            numbers = (each.row, len(self._rows), self._regions)
-            m = each.query.length
-            if self.search.query_range:
-                m = self.batch.query_lengths[self.batch.query[each.row]] // (
-                    3 if self.search.query_code else 1
-                )
-            self._rows.append((*numbers, m, each.target.length, each.share, targets))
-        self._regions += 1
+        codes = search.query_code, search.target_code
+        query, target = (
+            self._side(stored, numbers[side], ends[:, 2 * side : 2 * side + 2].astype(int), codes[side])
+            for side in (0, 1)
+        )
+        spans = np.stack([query.end - query.start, target.end - target.start])
+        # Gaps that cancel each other take the alignment off the diagonals of its two ends.
+        straying = np.where(np.isnan(columns), 16 + spans.min(0) // 16, (columns - spans.max(0)).clip(min=0))
+        share = (LONGEST_ALIGNMENT / spans.max(0).clip(min=1)).clip(max=1)
+        straying = np.where(share < 1, (straying + np.ptp(spans, axis=0)).clip(max=_MOST_STRAYING), straying)
 
-    def _pairs(self) -> Iterator[list[Placed]]:
-        """Yield each pair's alignments, best first. Rows may come in any order."""
-        batch, search, program = self.batch, self.search, self.search.program
-        placer = Placer(search.scoring, search.query_code, search.target_code)
+        regions: list[Codes] = []
+        pairs, extents = [], []
+        for side, span, code in zip((query, target), (spans * share).astype(int), codes, strict=True):
+            first, end = region_around(side.start, side.start + span, side.length)
+            distinct, which = _distinct_rows(side.sequence, side.reverse, side.frame, first, end)
+            pairs.append(len(regions) + which)
+            alphabet = search.scoring.alphabet
+            regions += [self._letters(stored[number], alphabet, code, *place) for number, *place in distinct]
+            extents += [side.start - first, side.start + span - first]
+
+        # Rows may come in any order, and the result must not depend on it.
+        best_first = np.lexsort((*ends.T, batch.evalue, -batch.bits, -batch.score, pair))
+        best = best_first[np.cumsum(rows_of_pair) - rows_of_pair][pair]
+        searched = batch.query_lengths[batch.query] // (3 if search.query_code else 1)
+        return Plan(
+            batch,
+            regions,
+            pairs=np.stack(pairs, axis=1),
+            extents=np.stack([*extents, straying.astype(int)], axis=1),
+            lengths=np.stack(
+                [searched.astype(int) if search.query_range else query.length, target.length], 1
+            ),
+            may_grow=(ends == ends[best]).all(axis=1),
+            share=share,
+            stored_target_lengths=np.array([each.length for each in stored])[target.sequence],
+        )
+
+    def _sequences(self, batch: Batch) -> tuple[list[StoredSequence], Ints]:
+        """The distinct sequences, and the numbers among them of each row's query and of its target."""
         with_hits, query_of_row = np.unique(batch.query, return_inverse=True)
-        queries = self.run.sequences(batch, "query", with_hits, any_length=search.query_range)
-        targets = self.run.sequences(batch, "db")
+        queries = self._run.sequences(batch, "query", with_hits, any_length=self._search.query_range)
+        stored: list[StoredSequence] = []
+        numbers = []
+        for sequences, of_row in ((queries, query_of_row), (self._run.sequences(batch, "db"), batch.hit)):
+            seen: dict[StoredSequence, int] = {}
+            numbers.append(
+                len(stored) + np.array([seen.setdefault(each, len(seen)) for each in sequences])[of_row]
+            )
+            stored += seen
+        return stored, np.stack(numbers)
 
-        where = batch.alignments()
-        ends = np.stack([where.query_start, where.query_end, where.target_start, where.target_end], axis=1)
-        counts_gaps = search.tool.counts_gaps
-        columns = where.columns if where.columns is not None and counts_gaps else np.full(len(batch), np.nan)
-        rows: dict[tuple[StoredSequence, StoredSequence], list[int]] = defaultdict(list)
-        best_first = np.lexsort((*ends.T, batch.evalue, -batch.bits, -batch.score)).argsort()
-        for row in range(len(batch)):
-            rows[queries[query_of_row[row]], targets[batch.hit[row]]].append(row)
+    def _side(self, stored: list[StoredSequence], numbers: Ints, ends: Ints, code: int | None) -> _Side:
+        """As `Strand.holding` does for one alignment, which words the errors."""
+        (first, last), length = ends.T, np.array([each.length for each in stored])[numbers]
+        reverse, alphabet = first > last, self._search.scoring.alphabet
+        impossible = (ends.min(axis=1) < 1) | (ends.max(axis=1) > length)
+        for row in (*np.flatnonzero(impossible)[:1], *np.flatnonzero(reverse)[:1]):
+            Strand.holding(stored[numbers[row]], first[row], last[row], alphabet, code)
+        start, end = np.where(reverse, (length - first, length - last + 1), (first - 1, last))
+        width = 3 if code else 1
+        frame = start % width
+        return _Side(
+            numbers, reverse, frame, (length - frame) // width, start // width, (end - frame) // width
+        )
 
-        for pair, chosen in rows.items():
-            if len(chosen) > 1 and not program.iterated and math.isnan(ends[chosen].sum()):
-                raise without_coordinates(*pair)
-            chosen.sort(key=best_first.__getitem__)
-            yield [placer.place(row, *pair, ends[row].tolist(), columns[row]) for row in chosen]
+    def _search_again(self, query: StoredSequence, target: StoredSequence) -> tuple[list[int], int]:
+        """The ends of the best alignment as a report would print them, and the most columns it can have."""
+        if query.length * target.length > _MOST_CELLS_TO_SEARCH:
+            raise _without_coordinates(query, target)
+        search, found = self._search, []
+        queries = Strand.all_of(query, search.scoring.alphabet, search.query_code)
+        targets = Strand.all_of(target, search.scoring.alphabet, search.target_code)
+        for one, other in product(queries if search.query_code else queries[:1], targets):
+            letters = (each.codes(0, each.length) for each in (one, other))
+            score, (a, b, c, d, _) = best_alignment(*letters, search.scoring.integers)
+            found.append((score, [*_printed(one, a, b), *_printed(other, c, d)], b - a + d - c))
+        return max(found, key=lambda each: each[0])[1:]
 
 
-def judge_for(search: Search, run: Run) -> Judge:
-    scoring, options = search.scoring, run.options
-    shuffle, scores = Shuffle.of(options.null or WINDOW20), scores_for(options.algorithm, scoring)
-    if scores is scoring.integers:
-        standard = run.standard(scoring)
-    else:
-        from skerry.calibrate.hybrid.statistics import hybrid_calibration
+def _letters(
+    sequence: StoredSequence, alphabet: Alphabet, code: int | None, reverse: int, frame: int, *ends: int
+) -> Codes:
+    return Strand(sequence, alphabet, bool(reverse), code, frame).codes(*ends)
 
-        standard = hybrid_calibration(scoring, seed=options.seed, workers=options.workers)
-    return Judge(scoring.integers, scores, standard, shuffle, options.shuffles, options.seed)
+
+def _printed(strand: Strand, start: int, end: int) -> tuple[int, int]:
+    """Where nothing aligns, the first letter stands in."""
+    width, length = 3 if strand.genetic_code else 1, strand.sequence.length
+    first, last = strand.frame + width * start + 1, min(strand.frame + width * max(end, 1), length)
+    return (length + 1 - first, length + 1 - last) if strand.reverse else (first, last)
+
+
+def _distinct_rows(*columns: Ints) -> tuple[list[list[int]], Ints]:
+    """As `np.unique` along an axis, which takes ten times as long."""
+    order = np.lexsort(columns)
+    rows = np.stack(columns, axis=1)[order]
+    new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+    which = np.empty_like(order)
+    which[order] = np.cumsum(new) - 1
+    return rows[new].tolist(), which
+
+
+def _without_coordinates(query: StoredSequence, target: StoredSequence) -> InputError:
+    return InputError(
+        f"the report does not say where {query.name} and {target.name} align",
+        hint="search again with alignments shown, or with the columns qstart qend sstart send",
+    )
