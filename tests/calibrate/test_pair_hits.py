@@ -56,7 +56,7 @@ def hits_of(pairs, scoring=SCORING):
 
 def nats_of(pairs, method=METHOD):
     evidence = method.measure(hits_of(pairs, method.scoring))
-    return -method.judge(evidence["score"], evidence).log_expected
+    return method.judge(evidence["score"], evidence).nats
 
 
 def plain_predictability(sequence, odds):
