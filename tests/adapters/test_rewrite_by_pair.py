@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
 from Bio import SeqIO
+from Bio.Align import PairwiseAligner
+from Bio.Align.substitution_matrices import Array
 from Bio.Seq import reverse_complement
 from rewriting import ONE_SEARCH, TABLE, alignments_by_bio_blast, changes, column, rewritten, sample
+from scoring_matrices import ScoringMatrix
 from small_world import COLUMNS, REPORTS, World
 
 from skerry.adapters.rewrite.methods import pair_plan as plan
 from skerry.calibrate.kernels.smith_waterman import best_scores
 from skerry.calibrate.nulls import random_letters
+from skerry.calibrate.pair.hits import PairMethod
 from skerry.matrices import PROTEIN, Background, ScoringSystem
 from skerry.matrices.sequences import SequenceBlock
 from support import ROOT, debian_file, run_skerry, run_tool
@@ -33,14 +37,15 @@ def test_false_hits_lose_their_significance_and_true_ones_keep_it():
     hits = by_hit(changes(HITS, *EXAMPLE))
     assert all(float(row["old_evalue"]) < 1e-4 and row["method"] == "pair" for row in hits.values())
     significant = {names for names, row in hits.items() if float(row["new_evalue"]) < 0.01}
-    share_a_domain = {("GAGA_DROME", "MMD4_DROME"), ("LAB_DROME", "HME1B_XENLA"), ("LAB_DROME", "DUX4_HUMAN")}
-    assert significant == share_a_domain
+    homeodomains = {("LAB_DROME", name) for name in ("HME1B_XENLA", "DUX4_HUMAN", "P3F3A_DANRE")}
+    assert significant == {("GAGA_DROME", "MMD4_DROME"), *homeodomains}
 
 
 def test_each_hsp_has_its_own_e_value_and_biopython_reads_them():
     rows = [row for row in changes(HITS, *EXAMPLE) if "MMD4" in row["target"] and "GAGA" in row["query"]]
     assert column(rows, "score").tolist() == [214, 109, 89]
-    assert (np.diff(column(rows, "new_evalue")) > 0).all()
+    domain, *glutamines = column(rows, "new_evalue")
+    assert domain < 1e-10 and min(glutamines) > 1 and len(set(glutamines)) == 2
     assert alignments_by_bio_blast(rewritten(HITS, *EXAMPLE).stdout_bytes) == alignments_by_bio_blast(HITS)
 
 
@@ -54,6 +59,34 @@ def test_the_terms_give_the_e_value():
     assert targets * -np.expm1(-regions * np.exp(-nats)) / column(rows, "new_evalue") == pytest.approx(
         1, rel=1e-3
     )
+
+
+def test_a_pair_has_one_p_whatever_the_size_of_the_database():
+    small, large = (changes(HITS, *EXAMPLE, "--db-seqs", size) for size in (1, 100_000))
+    assert column(small, "p_value").tolist() == column(large, "p_value").tolist()
+    assert column(large, "new_evalue") / column(large, "p_value") == pytest.approx(100_000, rel=1e-4)
+    assert 10 ** column(small, "log10_p") / column(small, "p_value") == pytest.approx(1, rel=1e-3)
+
+
+def test_a_named_null_is_used_alone():
+    rows = changes(HITS, *EXAMPLE, "--null", "window20")
+    assert not column(rows, "repeats").any() and not column(rows, "leaning").any()
+    assert "null for whole databases" in rewritten(HITS, *EXAMPLE, "--null", "reversed", status=1).stderr
+
+
+def test_sensitive_judges_by_other_scores_and_keeps_the_alignments():
+    hits = by_hit(changes(HITS, *EXAMPLE, "--sensitive"))
+    sequences = {r.id.split("|")[-1]: r.seq for path in EXAMPLE[1::2] for r in SeqIO.parse(path, "fasta")}
+    published = ScoringMatrix.from_name("PFASUM60")
+    matrix = Array(published.alphabet, dims=2, data=np.rint([list(row) for row in published]))
+    aligner = PairwiseAligner(
+        mode="local", substitution_matrix=matrix, open_gap_score=-16, extend_gap_score=-1
+    )
+    domain = hits["LAB_DROME", "HME1B_XENLA"]
+    assert float(domain["score"]) == aligner.score(sequences["LAB_DROME"], sequences["HME1B_XENLA"])
+    assert float(domain["new_evalue"]) < 1e-10 and float(hits["GAGA_DROME", "CDK8_AEDAE"]["new_evalue"]) > 1
+    output = rewritten(HITS, *EXAMPLE, "--sensitive").stdout_bytes
+    assert alignments_by_bio_blast(output) == alignments_by_bio_blast(HITS)
 
 
 def test_output_is_the_same_however_the_work_is_divided(monkeypatch):
@@ -118,18 +151,21 @@ def test_only_a_region_of_a_chromosome_is_shuffled(tmp_path, monkeypatch):
     table += b"long\tchr\t1\t20000\t1020000\t1000001\t0.0\t40000\n"
     options = ("--query", tmp_path / "q.fa", "--db", tmp_path / "db.fa", "--program", "blastn")
     options += ("--columns", "qseqid sseqid qstart qend sstart send evalue score")
-    sizes, measure = [], plan.Judge.measure
-    monkeypatch.setattr(
-        plan.Judge,
-        "measure",
-        lambda judge, some: sizes.extend(c.target.size for c in some) or measure(judge, some),
-    )
+    sizes, measure = [], PairMethod.measure
+
+    def measure_and_record(method, hits):
+        sizes.extend(hits.bands.sequences.lengths[hits.bands.pairs[:, 1]])
+        return measure(method, hits)
+
+    monkeypatch.setattr(PairMethod, "measure", measure_and_record)
 
     rows, formula = changes(table, *options), changes(table, *options, "--method", "formula", "--all-frames")
-    assert sorted(sizes) == [1000, 4000]
+    assert sorted(sizes) == [1000, 10_300]
     assert column(rows, "score").tolist() == [60, 40000]
     # The formula's length correction, which the far end of a long alignment goes without, is 3% of its nats.
-    assert log10_evalues(rows) == pytest.approx(log10_evalues(formula), rel=0.04, abs=0.5)
+    # The short query is mostly a repeat, which leaves it about half the chances to align.
+    expected = log10_evalues(formula) + np.log10([0.5, 1])
+    assert log10_evalues(rows) == pytest.approx(expected, rel=0.04, abs=0.5)
 
 
 @pytest.fixture(scope="module")

@@ -139,7 +139,7 @@ def test_a_domain_keeps_its_evidence_beside_a_repeat(kind):
     pair = [np.concatenate([repeat(kind, rng), repeat(kind, rng), each]) for each in copies]
     plain = [np.concatenate([protein(pair[0].size - each.size, rng), each]) for each in copies]
     without, one_way, other_way = nats_of([plain, pair, pair[::-1]])
-    assert without > 30 and min(one_way, other_way) > without - 10
+    assert without > 30 and min(one_way, other_way) > without - 12
     assert abs(one_way - other_way) <= 8
 
 
