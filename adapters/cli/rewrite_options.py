@@ -90,9 +90,7 @@ _OPTIONS = dict(
             "Shuffle in this way alone, such as window20.  [default: skerry chooses]",
             type=NullType(),
         ),
-        _option(
-            "--shuffles", "Shuffles of each pair.  [default: 32]", type=Count(min=32), metavar="N"
-        ),
+        _option("--shuffles", "Shuffles of each pair.  [default: 32]", type=Count(min=32), metavar="N"),
         _option("--sensitive", "Judge protein hits by scores that find more remote relatives.", is_flag=True),
         _option(
             "--algorithm",

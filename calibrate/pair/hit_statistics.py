@@ -33,7 +33,7 @@ once it has grown. `discount` is what repeats gave of that; a null that is used 
 lengths of the regions that were shuffled and their scores, and the same for their ordinary letters alone.
 """
 
-PLAIN_SHIFT = 1.5
+PLAIN_SHIFT = 1.25
 """So many nats of a shift only mean more chances to align. The rest means that scores are inflated."""
 
 PLAIN_SHARE = 0.75
