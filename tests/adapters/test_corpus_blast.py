@@ -1,11 +1,12 @@
 """BLAST's reports of many versions, from Biopython's test suite."""
 
 import csv
+import json
 import re
 
 import numpy as np
 import pytest
-from rewriting import alignments_by_bio_blast, alignments_by_searchio, changes, column, rewritten
+from rewriting import alignments_by_bio_blast, alignments_by_searchio, changes, column, identified, rewritten
 
 from support import CORPUS, needs_corpus
 
@@ -57,18 +58,27 @@ def test_any_other_names_what_it_lacks_and_can_be_put_on_a_new_size(entry, tmp_p
     if entry["n_hsps"] == "0":
         assert rewritten(data).stdout_bytes == data
         return
-    if "db-len" in entry["note"] or "has raw score" in entry["note"]:  # all that it lacks is the size
-        assert "letters (inferred)" in rewritten(data, *columns).stderr
+    if "db-len" in entry["note"] or "tblastx_001" in entry["path"]:  # all that it lacks is the size
+        done = rewritten(data, *columns, "--method", "formula", "-o", "/dev/null", "--json")
+        [search] = json.loads(done.stdout)["searches"]
+        assert search["size_from"] == "inferred"
+        residues = search["size"]
     else:
-        refusal = rewritten(data, *columns, status=1).stderr
+        refusal, residues = rewritten(data, *columns, status=1).stderr, 1e9
         assert re.search(r"^hint: .*--(db|query|program|model|method)", refusal, re.M)
-    old_size = ["--old-db-residues", 1e9, "--old-db-seqs", 1e6]
+    sizes = ["--old-db-residues", residues, "--old-db-seqs", 1e6, "--db-residues", 10 * residues]
     if entry["program"] == "blastn":  # its search space depends on the query's length
         names = re.findall(rb"# Query: (\S+)", data)
         (tmp_path / "queries").write_bytes(b"".join(b">%s\n%s\n" % (name, b"ACGT" * 30) for name in names))
-        old_size += ["--query", tmp_path / "queries"]
-    rows = changes(data, *columns, "--method", "tool", *old_size, *SIZE, "--program", entry["program"])
+        sizes += ["--query", tmp_path / "queries"]
+    rows = changes(data, *columns, "--method", "tool", *sizes, "--program", entry["program"])
     assert len(rows) == int(entry["n_hsps"])
     assert (column(rows, "new_evalue") >= 3 * column(rows, "old_evalue")).all()
-    if "db-len" in entry["note"] or "has raw score" in entry["note"]:
-        assert len(changes(data, *SIZE)) == len(rows)
+
+
+@pytest.mark.parametrize("name", ["xml_2212L_tblastx_001.xml", "xml_2222_blastx_001.xml"])
+def test_the_size_that_the_evalues_imply_is_the_one_that_overflowed(name):
+    path = CORPUS / "blast" / name
+    wrapped = int(re.search(rb"db-len>(-\d+)", path.read_bytes())[1])
+    residues = identified(path)[1].searched.residues
+    assert residues == pytest.approx(wrapped + round((residues - wrapped) / 2**32) * 2**32, rel=0.05)

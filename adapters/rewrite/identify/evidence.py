@@ -163,7 +163,7 @@ def _identities(sample: Batch, search: Search) -> Iterator[Finding]:
     known = ~np.isnan(reported + lowest) & (search.tool.counts_gaps | (gaps == 0))
     if not known.any():
         return
-    fits = (lowest - slack <= reported) & (reported <= highest + slack)
+    fits = (search.tool.judged_scores(lowest, search) - slack <= reported) & (reported <= highest + slack)
     groups = [fits[known & group] for group in (gaps > 0, ~(gaps > 0))]
     agrees = all(np.count_nonzero(~each) <= 0.3 * each.size for each in groups) or not search.tool.counts_gaps
     row = (known & ~fits).argmax()

@@ -56,7 +56,10 @@ def fit_evalues(sample: Batch, search: Search, run: Run) -> Fit | None:
         fit = _fit(sample, replace(search, searched=size, searched_origin="inferred"), run)
         if fit is None or abs(fit.offset) < 1e-3 or not abs(fit.offset) < 50:
             break
-        size = _grown(size, math.exp(fit.offset), search)
+        factor = math.exp(fit.offset)
+        # An option that claims more letters leaves the count of sequences as it is, and so does an overflow.
+        counted = (factor > 1 and len(search.tool.size_parts(search)) > 1) or bool(stated and not likely)
+        size = DatabaseSize(size.residues * factor, size.sequences * (1 if counted else factor))
     return fit
 
 
@@ -97,12 +100,6 @@ def _likely_sizes(sample: Batch, search: Search, run: Run) -> list[DatabaseSize]
     sizes = (stated, own, resized(own or stated, options.db_residues, options.db_seqs))
     part = search.tool.size_parts(search)[0]
     return list(dict.fromkeys(size for size in sizes if size and getattr(size, part) > 0))
-
-
-def _grown(size: DatabaseSize, factor: float, search: Search) -> DatabaseSize:
-    """An option that only claims more letters leaves the count of sequences in the formula as it is."""
-    keeps_count = factor > 1 and search.tool.size_parts(search) == ("residues", "sequences")
-    return DatabaseSize(size.residues * factor, size.sequences * (1 if keeps_count else factor))
 
 
 def _fit(sample: Batch, search: Search, run: Run) -> Fit | None:

@@ -53,7 +53,10 @@ class BlastFormula(KarlinAltschul):
         known = search.searched if search.searched and search.searched.residues > 0 else None
         size = with_count(known or search.size("residues"), batch)
         certain = known is not None and search.searched_origin != "inferred"
-        self._choose(list(_variants(batch, search, classic, certain)), size, certain)
+        # Old versions have the classic space. With a free size, a few rows could fit it by chance.
+        unstated = not (batch.settings.database and batch.settings.database.residues > 0)
+        may_be_old = certain or (unstated and known is not None and len(batch) >= 8)
+        self._choose(list(_variants(batch, search, classic, may_be_old)), size, certain)
         self._as_linked = replace(
             batch, target_lengths=batch.target_lengths * min(self._variant.target_scale, 1)
         )
@@ -103,7 +106,7 @@ class BlastFormula(KarlinAltschul):
         self.correction = self._variant.correction
 
 
-def _variants(batch: Batch, search: Search, classic: bool, size_known: bool) -> Iterator[_Variant]:
+def _variants(batch: Batch, search: Search, classic: bool, may_be_old: bool) -> Iterator[_Variant]:
     """BLAST's default comes first."""
     share = share_of_size(1, search.scoring.gapped)
     shares = [share, 1.0] if search.tool.may_link(batch) else [1.0]
@@ -112,7 +115,7 @@ def _variants(batch: Batch, search: Search, classic: bool, size_known: bool) -> 
         if search.program.target_translated:
             yield from (_Variant("finite-size", share, 1 / 3), _Variant("finite-size", 1.0, 3))
         yield _Variant("finite-size", shares[-1], in_frame=True)
-    if classic or size_known:
+    if classic or may_be_old:
         yield from (_Variant("classic", each) for each in shares)
 
 
