@@ -134,7 +134,23 @@ def _comment_on_sizes(search: Search, run: Run) -> None:
         search.Z / search.old_Z if by_models else getattr(new, part, math.nan) / getattr(old, part, math.nan)
     )
     if growth < 0.99 - 2 * search.size_error:
-        warn("the database is smaller than the one searched: hits that the search cut off cannot come back")
+        warn(
+            "the database is smaller than the one searched, and the new E-values are for it: "
+            "hits that the search cut off "
+            "cannot come back"
+            + "; if --db holds only the hits, give the size as --db-residues"
+            * (not run.options.sets_size)
+        )
+    elif (
+        growth > 1.1 + 2 * search.size_error
+        and search.searched_origin == "inferred"
+        and not (run.options.sets_size or run.merging)
+    ):
+        warn(
+            f"--db is {growth:.3g} times the size that the search was for, "
+            f"as after {search.tool.size_options}, and the new "
+            "E-values are for all of it; --db-residues and --db-seqs give another size"
+        )
     elif math.isnan(growth) and run.options.sets_size:
         note("hits that the search cut off cannot come back, whatever their new E-value would be")
 

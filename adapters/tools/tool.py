@@ -178,6 +178,8 @@ class Tool:
         Whether E-values that follow exactly from the scores show that composition played no part.
     takes_query_range
         Whether it can search with a part of a query, and then gives the length of that part.
+    opening_pays_first_letter
+        Whether its option for the cost of opening a gap in a protein includes the first letter.
     lists_later_first
         Whether of two hits that score alike, it lists first the one that is later in the database.
     """
@@ -196,6 +198,7 @@ class Tool:
     shows_adjustment = False
     takes_query_range = False
     lists_later_first = False
+    opening_pays_first_letter = False
 
     def prints(self, cells: Callable[[str], list[str]]) -> bool:
         """Whether the numbers of a bare table are printed in its manner."""

@@ -117,6 +117,16 @@ def _best_belief(sample: Batch, beliefs: list[Search], run: Run) -> Search:
             "so the gap costs were given in "
             "the other; --gap-convention says whether the cost of opening pays for the first letter"
         )
+    elif (
+        options.gap_costs
+        and best.search.tool.opening_pays_first_letter
+        and not best.search.is_dna
+        and best.proof < _CLEAR
+    ):
+        note(
+            "taking a gap of k letters to cost {:g} + {:g}k; ".format(*options.gap_costs)
+            + f"to give the cost of opening as {best.search.tool.name} takes it, add --gap-convention first"
+        )
     return _with_check(best, sample)
 
 
@@ -286,12 +296,19 @@ def line_about(search: Search) -> str:
             f"({took['genetic_codes_from']})"
         )
     if took["size"]:
-        parts.append(f"{took['size']:,} {took['unit']} ({took['size_from']})")
+        parts.append(
+            f"{took['size']:,} {took['unit'][: -1 if took['size'] == 1 else None]} ({took['size_from']})"
+        )
     if took["searched_size"] not in (None, took["size"]):
         parts.append(f"searched as {took['searched_size']:,} ({took['searched_size_from']})")
     outcomes = ((check.reproduced, "reproduced its"), (check.not_reproduced, "could not reproduce its"))
     checked = [f"{verb} {in_words(kinds)}" for kinds, verb in outcomes if kinds]
-    return "; ".join(chain([", ".join(parts)], checked or ["nothing in the report could be checked"]))
+    unchecked = (
+        "its E-values can be checked only by --model"
+        if search.program.scores == "model"
+        else "nothing in it could be checked"
+    )
+    return "; ".join(chain([", ".join(parts)], checked or [unchecked]))
 
 
 def in_words(items: Iterable[str]) -> str:

@@ -1,11 +1,13 @@
 """The size that a report's E-values are for, shown by working them out again; and the new size."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from skerry.adapters.files.sequence_store import MissingSequenceError
 from skerry.adapters.messages import note, warn
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.text import Floats
@@ -105,7 +107,9 @@ def _likely_sizes(sample: Batch, search: Search, run: Run) -> list[DatabaseSize]
 def _fit(sample: Batch, search: Search, run: Run) -> Fit | None:
     assert search.searched
     rows = (sample.evalue > _SMALLEST) & ~(np.isnan(sample.score) & bool(sample.stated))
-    formula: Formula | None = run.tool_formula(sample, search) if rows.any() else None
+    formula: Formula | None = None
+    with suppress(MissingSequenceError):  # a method that needs the sequence will say so
+        formula = run.tool_formula(sample, search) if rows.any() else None
     if formula is None:
         return None
     with np.errstate(all="ignore"):
@@ -249,12 +253,10 @@ def _gives_only_sequences(
     """Whether `--db` is there for its letters, and is not another database to give E-values for."""
     part = search.tool.size_parts(search)[0]
     held, used = getattr(own, part), getattr(searched, part)
-    if run.options.method in ("tool", "formula") or math.isnan(used) or abs(held / used - 1) < 1e-3:
+    printed = sample.settings.printed_database or sample.settings.database
+    if not printed or run.options.method in ("tool", "formula") or not abs(held / used - 1) > 1e-3:
         return False
-    if printed := sample.settings.printed_database or sample.settings.database:
-        only = held <= 1.001 * np.fmax(getattr(printed, part), used)
-    else:
-        only = held < used and own.sequences <= len(sample.targets)
+    only = held <= 1.001 * np.fmax(getattr(printed, part), used)
     if only and held < used:
         note(
             f"--db has {held:,.0f} of the {used:,.0f} {UNITS[part]} that were searched, "

@@ -131,7 +131,7 @@ def _check_use(method: str, search: Search, options: Options) -> None:
 
 def _require_inputs(method: str, batch: Batch, search: Search, run: Run) -> None:
     """Ask for all that is missing at once."""
-    if method == "tool":
+    if method == "tool" or not len(batch):
         return
     options, missing = run.options, {}
     if not search.known_scoring:

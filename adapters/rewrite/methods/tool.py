@@ -85,5 +85,6 @@ def _unknown_size(batch: Batch, search: Search, run: Run) -> InputError:
         else ""
     )
     return InputError(
-        "the report does not show the size that was searched", hint=f"give it as {flags}{shown}"
+        "the report does not show the size that was searched",
+        hint=f"give it as {flags}{' or --part-db' * run.merging}{shown}",
     )

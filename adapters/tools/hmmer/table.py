@@ -16,7 +16,7 @@ from skerry.adapters.reports.editing import Draft, first_of_group, rank_within
 from skerry.adapters.reports.model_batch import EVALUE_STYLE, ModelBatch, Rules, settings_of
 from skerry.adapters.reports.settings import Hints, Program
 from skerry.adapters.reports.source import Source, Spool, cut_short, open_spool, split_before
-from skerry.adapters.reports.styles import WHOLE
+from skerry.adapters.reports.styles import WHOLE, NumberStyle
 from skerry.adapters.reports.table_cells import Lines
 from skerry.adapters.reports.text import Floats, Ints, Ranges, Text
 from skerry.adapters.tools.hmmer import TOOL, UNNAMED
@@ -294,10 +294,12 @@ class _Table:
                 self._renumber(draft, batch, kept)
             else:
                 self._recount(draft, batch, new)
+        aligned = revision.joined and len(batch) and b"\t" not in self._rows.raw(0)
+        style = NumberStyle.of(b"%9.2g") if aligned else batch.evalue_style
         for column, old, values in evalues:
             # The parts of a merge come with more digits than HMMER prints.
             shown = np.nan if revision.joined else old
-            update_aligned(draft, self._columns.padded(column), shown, values, batch.evalue_style)
+            update_aligned(draft, self._columns.padded(column), shown, values, style)
         order = revision.hit_rank[batch.hit] * len(batch) + revision.row_rank
         draft.rearrange(self._rows, batch.query, rank_within(batch.query, order, kept))
         edited = draft.finish()

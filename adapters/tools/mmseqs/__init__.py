@@ -56,7 +56,7 @@ class Mmseqs(Tool):
     size_options = "a search of one part of a database"
     profile_options = "--num-iterations or a profile search"
     counts_gaps = False
-    rounds_scores = True
+    rounds_scores = opening_pays_first_letter = True
 
     def prints(self, cells: Callable[[str], list[str]]) -> bool:
         return all(re.fullmatch(r"\d\.\d{3}E[+-]\d+", cell) for cell in cells("evalue"))
