@@ -116,6 +116,18 @@ def require_logarithmic(
     return () if verdict == "logarithmic" else (boundary_warning(scoring),)
 
 
+def refusal_of_free_extension(matrix: Matrix, opening: float) -> InputError:
+    pairs = RandomPairs.of(ScoringSystem(matrix, opening, _round_cost(ScoringSystem(matrix))))
+    works = phase_verdict(pairs.scoring) == "logarithmic"
+    own = f"the nearest costs that work are --gap-open {opening:g} --gap-extend {pairs.scoring.gap_extend:g}"
+    return InputError(
+        "gaps that cost nothing to extend are in the linear phase: "
+        "chance scores grow in proportion to length, "
+        "so lambda, K and E-values do not exist",
+        hint=own if works else nearest_working_costs(pairs, DEFAULT_SEED),
+    )
+
+
 def boundary_warning(scoring: ScoringSystem) -> str:
     return (
         f"{scoring} is near the boundary of the linear phase: chance alignments are long, "

@@ -62,6 +62,10 @@ class ScoringFlags:
         """The scoring system: BLOSUM62 unless told otherwise, and the gap costs usual for the matrix."""
         matrix = self.given_matrix() or named_matrix("BLOSUM62")
         if costs := self.given_gap_costs():
+            if costs[0] >= 0 and costs[1] == 0:
+                from skerry.calibrate.phase import refusal_of_free_extension
+
+                raise refusal_of_free_extension(matrix, costs[0])
             return ScoringSystem(matrix, *costs)
         if not (costs := usual_gap_costs(matrix)):
             raise click.UsageError(

@@ -90,9 +90,8 @@ def judge(batches: Iterable[Batch], run: Run, *, identify_by: Batch | None = Non
     """
 
     def settings_of(batch: Batch) -> Settings | None:
-        return (
-            batch.settings if len(batch) or batch.stated or batch.settings.program.scores == "model" else None
-        )
+        has_statistics = batch.stated or batch.settings.database or batch.settings.program.scores == "model"
+        return batch.settings if len(batch) or has_statistics else None
 
     known: dict[Settings, tuple[Search, str]] = {}
     for settings, group in groupby(batches, settings_of):

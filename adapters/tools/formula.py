@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -33,21 +32,23 @@ class KarlinAltschul:
         self.rounding = np.nan_to_num(self._bits[1]) * math.log(2) * (own_scale and not batch.stated)
 
     def log_evalues(self, database: DatabaseSize) -> Floats:
+        return self._by_scores(self.scores, database)
+
+    def _by_scores(self, scores: Floats, database: DatabaseSize) -> Floats:
         values, database = np.empty(len(self.batch)), with_count(database, self.batch)
         for calibration, rows in rows_by_calibration(self.batch, self.calibrations):
             values[rows] = log_evalues(
-                calibration, self.scores[rows], *self.lengths(database, rows), self.correction
+                calibration, scores[rows], *self.lengths(database, rows), self.correction
             )
         return values
 
     def possible(self, database: DatabaseSize) -> Floats:
         """Several whole scores print as the same whole bits."""
-        lines, (middle, margin) = [self.log_evalues(database)], self._bits
+        lines, (middle, margin) = [self._by_scores(self.scores, database)], self._bits
         for step in (-2, -1, 1, 2) if self._in_doubt.any() else ():
-            other = copy(self)
-            other.scores = self.scores + step
-            prints_alike = self._in_doubt & (np.abs(self._usual.bits(other.scores) - middle) <= margin + 0.02)
-            lines.append(np.where(prints_alike, other.log_evalues(database), np.nan))
+            scores = self.scores + step
+            prints_alike = self._in_doubt & (np.abs(self._usual.bits(scores) - middle) <= margin + 0.02)
+            lines.append(np.where(prints_alike, self._by_scores(scores, database), np.nan))
         return np.array(lines)
 
     def terms(self, database: DatabaseSize, row: int) -> Terms:

@@ -84,6 +84,15 @@ class Search:
         return self.known_scoring
 
     @property
+    def why_not_rescorable(self) -> str:
+        """What is true of its alignments, in words."""
+        if self.program.iterated:
+            return "are of a profile"
+        return (
+            "were scored by an adjusted matrix" if self.program.frameshifts == "never" else "may change frame"
+        )
+
+    @property
     def is_dna(self) -> bool:
         """Whether it aligned DNA with DNA."""
         return self.known_scoring is not None and self.known_scoring.alphabet == DNA

@@ -79,43 +79,17 @@ def _best_belief(sample: Batch, beliefs: list[Search], run: Run) -> Search:
         beliefs = [replace(each, query_range=True) for each in beliefs]
     beliefs = [_with_reading(each, sample, realigner, run) for each in beliefs]
 
-    def tested(search: Search, needs: float = 0.0, *, realign: bool = True) -> _Tested:
-        own = as_of(sample, search)
-        if not search.known_scoring:
-            return _Tested(search, [])
-        found = (
-            _until_failure(printed_findings(own, search, run))
-            if needs
-            else list(printed_findings(own, search, run))
-        )
-        if realign and (not needs or all(each.agrees for each in found)):
-            found += letter_findings(own, search, realigner)
-        return _Tested(search, found, needs)
-
-    first = tested(beliefs[0])
-    rivals: list[_Tested] = []
-    if first.search.scoring_origin != "stated" and (first.failures or first.proof < _CERTAIN):
-        for needs, other in other_beliefs(beliefs, options):
-            if any(_same(other, each.search) for each in (first, *rivals)):
-                continue
-            quick = tested(other, needs, realign=False)
-            # Without a sign in the numbers, odd gap costs are tried only with the likeliest matrix.
-            leader = max([first, *rivals], key=lambda each: each.weight).search
-            likely = (
-                needs < UNUSUAL
-                or quick.proof >= needs
-                or (leader.known_scoring and same_matrix(other.scoring.matrix, leader.scoring.matrix))
-            )
-            if not quick.failures and likely and not (rival := tested(other, needs)).failures:
-                rivals.append(rival)
+    first = _tested(beliefs[0], sample, run, realigner)
+    settled = first.search.scoring_origin == "stated" or (not first.failures and first.proof >= _CERTAIN)
+    rivals = [] if settled else _rivals(first, beliefs, sample, run, realigner)
     best = _winner(first, rivals, run)
     if best.failures:
         best = _explained(best, sample, realigner, run)
-    if best.search.scoring_origin == "inferred" and options.gap_costs:
+    opening = first.search.known_scoring and first.search.scoring.gap_open
+    if options.gap_costs and opening is not None and best.search.scoring.gap_open != opening:
         warn(
-            f"the scores come from {best.search.scoring} in BLAST's convention, "
-            "so the gap costs were given in "
-            "the other; --gap-convention says whether the cost of opening pays for the first letter"
+            f"the scores come from {best.search.scoring} in BLAST's convention, so the gap costs were given "
+            "in the other; --gap-convention says whether the cost of opening pays for the first letter"
         )
     elif (
         options.gap_costs
@@ -130,13 +104,40 @@ def _best_belief(sample: Batch, beliefs: list[Search], run: Run) -> Search:
     return _with_check(best, sample)
 
 
-def _until_failure(findings: Iterable[Finding]) -> list[Finding]:
-    found = []
-    for finding in findings:
-        found.append(finding)
-        if not finding.agrees:
-            break
-    return found
+def _tested(search: Search, sample: Batch, run: Run, realigner: Realigner) -> _Tested:
+    own = as_of(sample, search)
+    findings = chain(printed_findings(own, search, run), letter_findings(own, search, realigner))
+    return _Tested(search, list(findings) if search.known_scoring else [])
+
+
+def _rivals(
+    first: _Tested, beliefs: list[Search], sample: Batch, run: Run, realigner: Realigner
+) -> list[_Tested]:
+    """The other beliefs that the report does not rule out."""
+    rivals: list[_Tested] = []
+    for needs, other in other_beliefs(beliefs, run.options):
+        if any(_same(other, each.search) for each in (first, *rivals)):
+            continue
+        rival, own = _Tested(other, [], needs), as_of(sample, other)
+        for finding in printed_findings(own, other, run):
+            rival.findings.append(finding)
+            if not finding.agrees:
+                break
+        # Without a sign in the numbers, odd gap costs are tried only with the likeliest matrix.
+        leader, proven = (
+            max([first, *rivals], key=lambda each: each.weight).search,
+            rival.proof >= needs + _CLEAR,
+        )
+        likely = (
+            needs < UNUSUAL
+            or proven
+            or (leader.known_scoring and same_matrix(other.scoring.matrix, leader.scoring.matrix))
+        )
+        if likely and not rival.failures:
+            rival.findings.extend(letter_findings(own, other, realigner))
+            # Where the numbers prove the scores, letters that fall short have another cause.
+            rivals += [rival] * (proven or not rival.failures)
+    return rivals
 
 
 def _same(one: Search, other: Search) -> bool:
@@ -221,7 +222,7 @@ def _explained(tested: _Tested, sample: Batch, realigner: Realigner, run: Run) -
     search, program = tested.search, tested.search.program
     found = realigner.realigned(search) if any(each.kind == "scores" for each in tested.failures) else None
     if found and are_related(found, as_of(sample, search), search):
-        if program.frameshifts == "optional":
+        if program.frameshifts == "optional" or _only_adjusted(tested, sample):
             return tested._replace(search=replace(search, rescorable=False))
         if search.tool.profile_options:
             warn(
@@ -244,6 +245,14 @@ def _explained(tested: _Tested, sample: Batch, realigner: Realigner, run: Run) -
         f"{tested.failures[0].complaint}",
         hint=f"the search may have had {'; or '.join(causes)}" if causes else "the report may be damaged",
     )
+
+
+def _only_adjusted(tested: _Tested, sample: Batch) -> bool:
+    """Whether the bits are the matrix's: adjustment for composition keeps them, and a profile does not."""
+    search, usual = tested.search, tested.search.calibration
+    if not search.tool.shows_adjustment or search.is_dna or not usual or len(tested.failures) > 1:
+        return False
+    return sample.stated is None or bool(np.allclose(sample.stated.K[sample.query], usual.K, rtol=0.03))
 
 
 def _with_check(tested: _Tested, sample: Batch) -> Search:

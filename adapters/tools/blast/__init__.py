@@ -101,8 +101,8 @@ class Blast(Tool):
         return calibration_of(scoring)
 
     def tolerance(self, search: Search) -> Tolerance:
-        # Composition adjustment takes E from a finer score than the one printed.
-        return Tolerance() if search.is_dna else Tolerance(0.25 if search.scoring.gapped else 0.5, 0.25)
+        # Composition adjustment changes the matrix, and takes E from a finer score than the one printed.
+        return Tolerance() if search.is_dna else Tolerance(0.25 if search.scoring.gapped else 0.5, 0.4)
 
     def size_parts(self, search: Search) -> tuple[SizePart, ...]:
         return ("residues", "sequences") if _is_classic(search) else ("residues",)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,24 +50,38 @@ class BlastFormula(KarlinAltschul):
             by_bits = search.program.query_translated and not search.scoring.gapped
             self.scores = stated_scores(batch, search, by_bits=by_bits)
         self.scores = search.tool.judged_scores(self.scores, search)
-        self._sets: Sequence[Any] = ()
+        self._search = search
         known = search.searched if search.searched and search.searched.residues > 0 else None
-        size = with_count(known or search.size("residues"), batch)
+        self._size = size = with_count(known or search.size("residues"), batch)
         certain = known is not None and search.searched_origin != "inferred"
         # Old versions have the classic space. With a free size, a few rows could fit it by chance.
         unstated = not (batch.settings.database and batch.settings.database.residues > 0)
         may_be_old = certain or (unstated and known is not None and len(batch) >= 8)
         self._choose(list(_variants(batch, search, classic, may_be_old)), size, certain)
-        self._as_linked = replace(
-            batch, target_lengths=batch.target_lengths * min(self._variant.target_scale, 1)
-        )
-        alone = self.log_evalues(size) + math.log(self._variant.share)
-        self._sets = search.tool.linked_sets(
-            self._as_linked, search, self.scores, alone, self.calibrations, size
+        scale = min(self._variant.target_scale, 1)
+        self._as_linked = replace(batch, target_lengths=batch.target_lengths * scale)
+
+    @cached_property
+    def _sets(self) -> Sequence[Any]:
+        search, alone = self._search, super().log_evalues(self._size)
+        return search.tool.linked_sets(
+            self._as_linked, search, self.scores, alone, self.calibrations, self._size
         )
 
+    def _alone(self, database: DatabaseSize) -> Floats:
+        return super().log_evalues(database) - math.log(self._variant.share)
+
+    def possible(self, database: DatabaseSize) -> Floats:
+        """Sets are slow to work out, so they count only where there are few single HSPs."""
+        single = np.ones(len(self.batch), bool)
+        for rows in _sharing_an_evalue(self.batch) if self._search.tool.may_link(self.batch) else ():
+            single[rows] = False
+        if single.sum() < 3 and not single.all():
+            return np.where(self._in_doubt, np.nan, self.log_evalues(database))[None]
+        return np.where(single, super().possible(database) - math.log(self._variant.share), np.nan)
+
     def log_evalues(self, database: DatabaseSize) -> Floats:
-        values = super().log_evalues(database) - math.log(self._variant.share)
+        values = self._alone(database)
         for found in self._sets:
             values[found.rows] = found.log_evalue(self._terms_of(found, database))
         return values
@@ -99,7 +114,7 @@ class BlastFormula(KarlinAltschul):
         usable = np.isfinite(batch.log_evalue) & ~(np.isnan(batch.score) & bool(batch.stated))
         for self._variant in variants if len(variants) > 1 and usable.any() else ():
             self.correction = self._variant.correction
-            errors = self.log_evalues(size)[usable] - batch.log_evalue[usable]
+            errors = self._alone(size)[usable] - batch.log_evalue[usable]
             misfits.append(np.quantile(np.abs(errors - (0 if certain else np.median(errors))), 0.6))
         clearly = misfits and min(misfits) < misfits[0] / 2 - 1e-6
         self._variant = variants[int(np.argmin(misfits)) if clearly else 0]
