@@ -47,7 +47,9 @@ def printed_findings(sample: Batch, search: Search, run: Run) -> Iterator[Findin
     yield from _identities(sample, search)
     if search.tool.bits_give_scores and (fit := fit_evalues(sample, search, run)):
         # Whole bits show nothing of the scores, so there the E-values must.
-        agrees = fit.exact or fit.rows < 3 or not search.tool.rounds_scores
+        agrees = (
+            fit.exact or fit.rows < 3 or not search.tool.rounds_scores or search.scoring_origin == "given"
+        )
         weight = min(fit.rows - 1, _MOST_TELLING_ROWS) if fit.exact else 0 if fit.agrees else -3
         yield Finding("E-values", agrees, weight, "the E-values do not follow from whole scores")
 

@@ -109,7 +109,7 @@ def _checked(batch: ModelBatch, search: Search, run: Run) -> Search:
             "unless the models have been calibrated since"
         )
     elif options.model:
-        note(
+        (note if replacing else warn)(
             f"the {kind[0]} are not those that --model gives: "
             "it has been calibrated since the search, or is another model"
         )

@@ -33,7 +33,14 @@ class _Tested(NamedTuple):
 
     @property
     def failures(self) -> list[Finding]:
-        return [finding for finding in self.findings if not finding.agrees]
+        """E-values that do not come out count against the scores only while nothing else proves those."""
+        proven = any(
+            each.agrees and each.kind in ("scores", "identities") and each.weight > _CERTAIN / 2
+            for each in self.findings
+        )
+        return [
+            each for each in self.findings if not each.agrees and not (proven and each.kind == "E-values")
+        ]
 
     @property
     def weight(self) -> float:
@@ -240,6 +247,7 @@ def _explained(tested: _Tested, sample: Batch, realigner: Realigner, run: Run) -
     )
     causes += ["other sequences than --query and --db"] * bool(run.options.query and run.options.db)
     causes += ["another --genetic-code"] * program.translated
+    causes += ["a rewrite since"] * (tested.failures[0].kind == "E-values")
     raise InputError(
         f"by {search.scoring}, the report's {tested.failures[0].kind} do not come out: "
         f"{tested.failures[0].complaint}",

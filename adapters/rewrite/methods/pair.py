@@ -145,7 +145,7 @@ def _score_of(bits: Floats, calibration: Calibration) -> Floats:
 def carried_scores(own: Floats, reported: Floats, batch: Batch, search: Search) -> Floats:
     """A hit whose score cannot be had from the sequences keeps the search's, and never gets a lower one."""
     if not search.rescorable:
-        cause = "are of a profile" if search.program.iterated else "may change frame"
+        cause = search.why_not_rescorable
         if np.isnan(reported).any():
             raise InputError(
                 f"the alignments {cause}, so their scores cannot be had from the sequences, "
