@@ -33,8 +33,6 @@ from skerry.calibrate.pair.shuffles import (
 from skerry.calibrate.randomness import DEFAULT_SEED
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.sequences import SequenceBlock
-from skerry.matrices.shipped_matrices import named_matrix
-from skerry.matrices.substitution import Matrix
 
 Ints = NDArray[np.int64]
 
@@ -46,11 +44,8 @@ _SHORTEST_REGION, _GRID = 1000, 100
 
 @cache
 def sensitive_scoring() -> ScoringSystem:
-    """Of those tried, it ranks most remote relatives first. Whole scores fit the quickest lanes."""
-    matrix = named_matrix("PFASUM60")
-    return ScoringSystem(
-        Matrix(matrix.alphabet, tuple(map(tuple, np.rint(matrix.scores).tolist())), matrix.name), 15, 1
-    )
+    """Of the scores that were tried, these rank most remote relatives first."""
+    return ScoringSystem.named("PFASUM60", 15, 1)
 
 
 def region_around(start: Ints, end: Ints, length: Ints) -> tuple[Ints, Ints]:

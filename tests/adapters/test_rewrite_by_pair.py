@@ -78,12 +78,14 @@ def test_sensitive_judges_by_other_scores_and_keeps_the_alignments():
     hits = by_hit(changes(HITS, *EXAMPLE, "--sensitive"))
     sequences = {r.id.split("|")[-1]: r.seq for path in EXAMPLE[1::2] for r in SeqIO.parse(path, "fasta")}
     published = ScoringMatrix.from_name("PFASUM60")
-    matrix = Array(published.alphabet, dims=2, data=np.rint([list(row) for row in published]))
+    matrix = Array(published.alphabet, dims=2, data=np.array([list(row) for row in published]))
     aligner = PairwiseAligner(
         mode="local", substitution_matrix=matrix, open_gap_score=-16, extend_gap_score=-1
     )
     domain = hits["LAB_DROME", "HME1B_XENLA"]
-    assert float(domain["score"]) == aligner.score(sequences["LAB_DROME"], sequences["HME1B_XENLA"])
+    assert float(domain["score"]) == pytest.approx(
+        aligner.score(sequences["LAB_DROME"], sequences["HME1B_XENLA"]), rel=1e-3
+    )
     assert float(domain["new_evalue"]) < 1e-10 and float(hits["GAGA_DROME", "CDK8_AEDAE"]["new_evalue"]) > 1
     output = rewritten(HITS, *EXAMPLE, "--sensitive").stdout_bytes
     assert alignments_by_bio_blast(output) == alignments_by_bio_blast(HITS)
