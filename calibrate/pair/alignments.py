@@ -60,8 +60,9 @@ class Bands:
         """The best scores once repeats are discounted. Where there are none, they are the given `scores`."""
         model, matrix, discounted = repeat_model(scoring), scoring.integers, scores.copy()
         discounts = model.discounts(self.sequences)
-        has_repeat = np.maximum.reduceat(np.append(discounts, 0), self.sequences.offsets[:-1]) > 0
-        chosen = np.flatnonzero(has_repeat[self.pairs].any(axis=1))
+        ends = self._ends(grown) + self.sequences.offsets[self.pairs].repeat(2, axis=1)
+        repeats_before = np.searchsorted(np.flatnonzero(discounts), ends)
+        chosen = np.flatnonzero((repeats_before[:, ::2] < repeats_before[:, 1::2]).any(axis=1))
         peaks = self[chosen]._peaks(matrix, grown, discounts, round(_FINE * model.step / matrix.unit))
         discounted[chosen] = peaks[:, 0] * (matrix.unit / _FINE)
         return discounted
@@ -70,17 +71,17 @@ class Bands:
         """The score, in points of `matrix.unit`, and the two ends of each band's best alignment."""
         return self._peaks(matrix, grown, self.sequences.letters, 0) // (_FINE, 1, 1)
 
+    def _ends(self, grown: bool) -> NDArray[np.int64]:
+        limits = self.sequences.lengths[self.pairs].repeat(2, axis=1)
+        return (self.extents[:, :4] + grown * np.array([-REACH, REACH] * 2)).clip(0, limits)
+
     def _peaks(
         self, matrix: IntegerScores, grown: bool, discounts: NDArray[np.uint8], cost: int
     ) -> NDArray[np.int64]:
         from skerry.calibrate.kernels.banded import banded_peaks
 
-        ends, straying = self.extents[:, :4], self.extents[:, 4]
-        corners = ends[:, 2:] - ends[:, :2]
-        if grown:
-            limits = self.sequences.lengths[self.pairs].repeat(2, axis=1)
-            ends = (ends + np.array([-REACH, REACH] * 2)).clip(0, limits)
-            straying = straying.clip(min=_SIDEWAYS)
+        corners = self.extents[:, 2:4] - self.extents[:, :2]
+        ends, straying = self._ends(grown), self.extents[:, 4].clip(min=_SIDEWAYS * grown)
         diagonals = corners.min(axis=1) - straying, corners.max(axis=1) + straying
         bands = np.ascontiguousarray(np.column_stack([self.pairs, ends, *diagonals]), np.int64)
         scores, first, then = (

@@ -1,35 +1,38 @@
-"""Judge the E-values of six searches, with and without skerry, and print the table of docs/accuracy.md.
+"""Judge the E-values of real searches, with and without skerry, and print the tables of docs/accuracy.md.
 
     python scripts/benchmarks/accuracy.py FOLDER --scop SCOP40.fa --plot docs/figures/accuracy.png
 
-It needs Debian's search tools and pftools, and about an hour of CPU time. Reports stay in FOLDER, so a
+It needs Debian's search tools, pftools, mmseqs2-examples and augustus-doc. Reports stay in FOLDER, so a
 run can be resumed; delete its *.out files to judge a new version of skerry.
 """
 
 import argparse
 import logging
-import shutil
+from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
+import accuracy_repeats
 import numpy as np
 from common import COLUMNS, decoy_set, make_blast_database, markdown
 from searches import BLASTP, BLASTP_0, CORRECTION, DIAMOND, MMSEQS, PHMMER, SSEARCH, Search, Tool
 
 from skerry.adapters import Decoys, Labels, audit_report
 from skerry.adapters.commands.audit.results import Audit
+from skerry.adapters.files.fasta import read_records
 from skerry.adapters.pages.figure import figure
 from skerry.calibrate.workers import usable_cpus
 
-SEEDS = (7, 8, 9)
+SEEDS = (7,)
+"""Constants were fitted to the decoys of seed 1."""
 NULLS = ("window20", "reversed")
 THRESHOLDS = (0.001, 0.01, 0.1)
 METHODS = {
     BLASTP_0: (None, "auto", "formula", "query", "hybrid"),
-    BLASTP: (None, "auto"),
-    SSEARCH: (None, "auto"),
+    BLASTP: (None, "auto", "sensitive"),
+    SSEARCH: (None, "auto", "sensitive"),
     PHMMER: (None, CORRECTION),
     DIAMOND: (None, "auto"),
     MMSEQS: (None, "auto"),
@@ -52,6 +55,16 @@ class Row:
             cells.append(" / ".join(f"{tally.hits.ratio:.2f}" for tally in self.scop.assessment.tallies[1:]))
             cells += [f"{found.at_errors_per_query[0.01]:.2%}", f"{found.at_evalue[0.001]:.2%}"]
         return cells
+
+
+def unfitted_domains(scop: Path) -> dict[str, bytes]:
+    """Folds are dealt to two halves in order of size, as A B B A. Constants were fitted to A."""
+    domains = {record.name: record.sequence for record in read_records(scop)}
+    fold = {name: ".".join(name.split("/")[1].split(".")[:2]) for name in domains}
+    sizes = Counter(fold.values())
+    ranked = sorted(sizes, key=lambda each: (-sizes[each], each))
+    kept = {*ranked[1::4], *ranked[2::4]}
+    return {name: letters for name, letters in domains.items() if fold[name] in kept}
 
 
 def judge(search: Search, tool: Tool, method: str | None) -> Audit:

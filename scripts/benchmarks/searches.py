@@ -42,6 +42,7 @@ MMSEQS = Tool(
 
 METHODS = {
     "auto": (),
+    "sensitive": ("--sensitive",),
     "formula": ("--method", "formula"),
     "query": ("--method", "query"),
     "hybrid": ("--algorithm", "hybrid"),
