@@ -9,9 +9,10 @@ run can be resumed; delete its *.out files to judge a new version of skerry.
 import argparse
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import accuracy_repeats
@@ -30,8 +31,8 @@ SEEDS = (7,)
 NULLS = ("window20", "reversed")
 THRESHOLDS = (0.001, 0.01, 0.1)
 METHODS = {
-    BLASTP_0: (None, "auto", "formula", "query", "hybrid"),
-    BLASTP: (None, "auto", "sensitive"),
+    BLASTP_0: (None, "auto", "sensitive", "formula", "query", "hybrid"),
+    BLASTP: (None, "auto"),
     SSEARCH: (None, "auto", "sensitive"),
     PHMMER: (None, CORRECTION),
     DIAMOND: (None, "auto"),
@@ -41,20 +42,15 @@ METHODS = {
 
 @dataclass(frozen=True)
 class Row:
-    """For each null, the queries with a hit at each of `THRESHOLDS`, over all sets."""
+    """`headline` is the figure that is plotted."""
 
     tool: Tool
     method: str | None
-    queries_hit: dict[str, list[int]]
-    scop: Audit | None
+    figures: list[str]
+    headline: float
 
     def cells(self) -> list[str]:
-        name = f"… skerry, {self.method}" if self.method else f"**{self.tool.title}**"
-        cells = [name, *(" / ".join(map(str, counts)) for counts in self.queries_hit.values())]
-        if self.scop and (found := self.scop.sensitivity):
-            cells.append(" / ".join(f"{tally.hits.ratio:.2f}" for tally in self.scop.assessment.tallies[1:]))
-            cells += [f"{found.at_errors_per_query[0.01]:.2%}", f"{found.at_evalue[0.001]:.2%}"]
-        return cells
+        return [f"… skerry, {self.method}" if self.method else f"**{self.tool.title}**", *self.figures]
 
 
 def unfitted_domains(scop: Path) -> dict[str, bytes]:
@@ -79,53 +75,57 @@ def judge(search: Search, tool: Tool, method: str | None) -> Audit:
     )
 
 
-def measure(tool: Tool, decoys: dict[str, list[Search]], scop: Search | None) -> list[Row]:
-    def queries_hit(searches: list[Search], method: str | None) -> list[int]:
-        tallies = (judge(search, tool, method).assessment.tallies for search in searches)
-        return np.sum(
-            [[tally.queries.seen for tally in each if tally.queries] for each in tallies], 0
-        ).tolist()
-
-    return [
-        Row(
-            tool,
-            method,
-            {null: queries_hit(decoys[null], method) for null in NULLS},
-            scop and judge(scop, tool, method),
-        )
-        for method in METHODS[tool]
-    ]
-
-
 def expected_queries() -> list[float]:
     return [-1000 * len(SEEDS) * np.expm1(-evalue) for evalue in THRESHOLDS]
 
 
-def draw(rows: Sequence[Row], path: Path) -> None:
+def teacher(folder: Path, method: str | None) -> Search | None:
+    """A correction is never judged on the queries that it was fitted to."""
+    return Search(decoy_set(folder / "s1", 1), "queries", "window20") if method == CORRECTION else None
+
+
+def decoy_row(folder: Path, tool: Tool, method: str | None) -> Row:
+    def queries_hit(seed: int, null: str) -> list[int]:
+        search = Search(folder / f"s{seed}", "queries", null, teacher(folder, method))
+        return [
+            tally.queries.seen for tally in judge(search, tool, method).assessment.tallies if tally.queries
+        ]
+
+    counts = np.array([[queries_hit(seed, null) for seed in SEEDS] for null in NULLS]).sum(axis=1)
+    figures = [" / ".join(map(str, each)) for each in counts]
+    return Row(tool, method, figures, counts[:, 1].mean() / expected_queries()[1])
+
+
+def scop_row(folder: Path, tool: Tool, method: str | None) -> Row:
+    audit = judge(Search(folder / "scop", "scop", "scop", teacher(folder, method)), tool, method)
+    assert audit.sensitivity
+    found = audit.sensitivity.at_errors_per_query
+    figures = [
+        " / ".join(f"{tally.hits.ratio:.2f}" for tally in audit.assessment.tallies[1:]),
+        f"{found[0.01]:.2%} / {found[0.1]:.2%}",
+        f"{audit.sensitivity.at_evalue[0.001]:.2%}",
+    ]
+    return Row(tool, method, figures, 100 * found[0.01])
+
+
+def draw(decoys: Sequence[Row], scop: Sequence[Row], path: Path) -> None:
     """Each tool's own E-values beside skerry's: how bold they are, and how many relatives they rank first."""
-    before, after = (
-        [row for row in rows if row.method in wanted] for wanted in ([None], ["auto", CORRECTION])
-    )
+    kinds = {
+        "the tool's own": ([None], "tab:orange"),
+        "after skerry": (["auto", CORRECTION], "tab:blue"),
+        "with --sensitive": (["sensitive"], "tab:green"),
+    }
     with figure(path, width=9, height=3.4) as drawing:
         left, right = drawing.subplots(1, 2, sharey=True)
         left.axvspan(0.5, 2, color="0.92")
         left.axvline(1, color="0.5", linewidth=1)
-        for some, label, colour in (
-            (before, "the tool's own", "tab:orange"),
-            (after, "after skerry", "tab:blue"),
-        ):
-            names = [row.tool.title for row in some]
-            ratios = [
-                sum(counts[1] for counts in row.queries_hit.values()) / (2 * expected_queries()[1])
-                for row in some
-            ]
-            left.plot(ratios, names, "o", color=colour, label=label)
-            found = [
-                100 * row.scop.sensitivity.at_errors_per_query[0.01]
-                for row in some
-                if row.scop and row.scop.sensitivity
-            ]
-            right.plot(found, names[: len(found)], "o", color=colour)
+        for axes, rows in ((right, scop), (left, decoys)):
+            axes.grid(axis="y", color="0.9")
+            for label, (methods, colour) in kinds.items():
+                if some := [row for row in rows if row.method in methods]:
+                    titles = [row.tool.title for row in some]
+                    shown = label if axes is right else None
+                    axes.plot([row.headline for row in some], titles, "o", color=colour, label=shown)
         left.set(
             xscale="log",
             title="Honest is 1",
@@ -133,45 +133,61 @@ def draw(rows: Sequence[Row], path: Path) -> None:
         )
         right.set(title="More is better", xlabel="SCOP relatives found (%),\nat 0.01 errors a query")
         left.invert_yaxis()
-        drawing.legend(loc="outside lower center", ncols=2)
-        for axes in (left, right):
-            axes.grid(axis="y", color="0.9")
+        drawing.legend(loc="outside lower center", ncols=3)
 
 
 def main() -> None:
+    keys = [tool.key for tool in METHODS]
+    methods = sorted({method for some in METHODS.values() for method in some if method})
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--scop", type=Path, help="domains with headers such as >d1vkya_/e.53.1.1")
+    parser.add_argument("--on-decoys", nargs="*", choices=keys, default=keys, help="only these tools")
+    parser.add_argument("--on-scop", nargs="*", choices=keys, default=keys, help="only these tools")
+    parser.add_argument(
+        "--methods", nargs="*", choices=methods, default=methods, help="only these of skerry's"
+    )
+    parser.add_argument("--no-repeats", action="store_true", help="leave out the last table")
     parser.add_argument("--plot", type=Path)
+    parser.add_argument("--threads", type=int, default=usable_cpus())
     options = parser.parse_args()
+    folder = options.folder.resolve()
     logging.getLogger("skerry").setLevel(logging.ERROR)
 
-    sets = [decoy_set(options.folder.resolve() / f"s{seed}", seed) for seed in SEEDS]
-    # A correction is never judged on the queries that it was fitted to.
-    teachers = [Search(folder, "queries", "window20") for folder in sets[1:] + sets[:1]]
-    decoys = {
-        null: [
-            Search(folder, "queries", null, teacher) for folder, teacher in zip(sets, teachers, strict=True)
-        ]
-        for null in NULLS
-    }
-    scop = None
-    if options.scop:
-        scop = Search(options.folder.resolve() / "scop", "scop", "scop", teachers[0])
-        scop.folder.mkdir(exist_ok=True)
-        shutil.copyfile(options.scop, scop.folder / "scop.fa")
-        make_blast_database(scop.folder, "scop")
+    def table(
+        row_of: Callable[..., Row], wanted: list[str], headings: list[str], ideal: list[str]
+    ) -> list[Row]:
+        def rows_of(tool: Tool) -> list[Row]:
+            return [row_of(folder, tool, each) for each in METHODS[tool] if each in (None, *options.methods)]
 
-    with ThreadPoolExecutor(usable_cpus()) as pool:
-        rows = [row for some in pool.map(lambda tool: measure(tool, decoys, scop), METHODS) for row in some]
-    headings = ["E-values from", "window20", "reversed"]
-    ideal = ["*Honest*", *[" / ".join(f"{count:.0f}" for count in expected_queries())] * 2]
-    if scop:
-        headings += ["SCOP false hits", "Found at 0.01 errors a query", "Found at E ≤ 0.001"]
-        ideal += ["1 / 1", "", ""]
-    print(markdown(headings, [ideal, *(row.cells() for row in rows)]))
+        with ThreadPoolExecutor(options.threads) as pool:
+            rows = list(
+                chain.from_iterable(pool.map(rows_of, (tool for tool in METHODS if tool.key in wanted)))
+            )
+        lines = [["*Honest*", *ideal], *(row.cells() for row in rows)]
+        print(markdown(["E-values from", *headings], lines), end="\n\n", flush=True)
+        return rows
+
+    decoys, scop = [], []
+    if options.on_decoys:
+        for seed in SEEDS:
+            decoy_set(folder / f"s{seed}", seed)
+        honest = " / ".join(f"{count:.0f}" for count in expected_queries())
+        decoys = table(decoy_row, options.on_decoys, list(NULLS), [honest] * len(NULLS))
+    if options.scop:
+        accuracy_repeats.write_fasta(folder / "scop" / "scop.fa", unfitted_domains(options.scop))
+        make_blast_database(folder / "scop", "scop")
+        headings = ["False hits", "Found at 0.01 / 0.1 errors a query", "Found at E ≤ 0.001"]
+        scop = table(scop_row, options.on_scop, headings, ["1 / 1", "", ""])
     if options.plot:
-        draw(rows, options.plot)
+        draw(decoys, scop, options.plot)
+    if not options.no_repeats:
+        rows = chain(
+            accuracy_repeats.coiled_coils(folder / "coils"),
+            accuracy_repeats.all_against_all(folder / "uniprot"),
+            accuracy_repeats.dna(folder / "dna", decoy_set(folder / f"s{SEEDS[0]}", SEEDS[0]) / "real.fa"),
+        )
+        print(markdown(["Counted", "The tool", "skerry", "Honest"], rows))
 
 
 if __name__ == "__main__":

@@ -48,13 +48,18 @@ def coiled_coils(folder: Path) -> Rows:
     records = (each for each in read_records(example("pftools", "reversed.seq")) if each.name in families)
     write_fasta(folder / "coils.fa", {each.name: each.sequence[::-1] for each in records})
     make_blast_database(folder, "coils")
-    search, related = Search(folder, "coils", "coils"), sum(math.perm(len(each.split()), 2) for each in COILED_COILS.values())
+    search, related = (
+        Search(folder, "coils", "coils"),
+        sum(math.perm(len(each.split()), 2) for each in COILED_COILS.values()),
+    )
     expected = 0.01 * (math.perm(len(families), 2) - related) / len(families)
     for tool in (BLASTP_0, BLASTP):
         found = [best_evalues(search.report(tool, method)).items() for method in (None, "auto")]
         false = (sum(e <= 0.01 and families[a] != families[b] for (a, b), e in each) for each in found)
         yield f"Coiled coils by {tool.title}: false pairs at E ≤ 0.01", *map(str, false), f"{expected:.1f}"
-        true = (sum(e <= 1e-5 and a != b and families[a] == families[b] for (a, b), e in each) for each in found)
+        true = (
+            sum(e <= 1e-5 and a != b and families[a] == families[b] for (a, b), e in each) for each in found
+        )
         yield f"… true pairs at E ≤ 1e-5, of {related}", *map(str, true), ""
 
 
@@ -62,11 +67,18 @@ def all_against_all(folder: Path) -> Rows:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "uniprot.fa").write_bytes(unpacked(example("mmseqs2-examples", "DB.fasta.gz")))
     command = "diamond blastp --quiet -p 1 -q {query}.fa -d {db}.fa -o {out}"
-    tool, search = Tool("default", "DIAMOND", command, ("--program", "diamond")), Search(folder, "uniprot", "uniprot")
+    tool, search = (
+        Tool("default", "DIAMOND", command, ("--program", "diamond")),
+        Search(folder, "uniprot", "uniprot"),
+    )
     found = [best_evalues(search.report(tool, method)) for method in (None, "auto")]
     strong = [pair for pair, evalue in found[0].items() if evalue < 1e-20]
     lost = (sum(each[pair] > 1e-5 for pair in strong) for each in found)
-    yield f"DIAMOND, all against all: of {len(strong):,} hits under 1e-20, those over 1e-5", *map(str, lost), ""
+    yield (
+        f"DIAMOND, all against all: of {len(strong):,} hits under 1e-20, those over 1e-5",
+        *map(str, lost),
+        "",
+    )
     split = (sum(e < 1e-10 and each.get((b, a), 0) > 0.001 for (a, b), e in each.items()) for each in found)
     yield "… pairs under 1e-10 one way and over 0.001 the other", *map(str, split), "0"
 
@@ -74,10 +86,13 @@ def all_against_all(folder: Path) -> Rows:
 def dna(folder: Path, proteins: Path) -> Rows:
     """Pieces of a human chromosome against reversed fly DNA, and against reversed `proteins`."""
     human, fly = (
-        next(read_records(example("augustus-doc", name))).sequence for name in ("chr3.42M.fa", "chr2R.2M-7M.fa")
+        next(read_records(example("augustus-doc", name))).sequence
+        for name in ("chr3.42M.fa", "chr2R.2M-7M.fa")
     )
     starts = np.linspace(0, len(human) - DNA_QUERY_LENGTH, DNA_QUERIES).astype(int)
-    write_fasta(folder / "human.fa", {f"at{start}": human[start : start + DNA_QUERY_LENGTH] for start in starts})
+    write_fasta(
+        folder / "human.fa", {f"at{start}": human[start : start + DNA_QUERY_LENGTH] for start in starts}
+    )
     write_fasta(folder / "fly.fa", {"fly": fly[:DNA_TARGET_LENGTH][::-1]})
     some = list(read_records(proteins))[:BLASTX_TARGETS]
     write_fasta(folder / "proteins.fa", {each.name: each.sequence[::-1] for each in some})
@@ -86,13 +101,22 @@ def dna(folder: Path, proteins: Path) -> Rows:
 
     thresholds = (0.001, 0.01, 0.1)
     honest = " / ".join(f"{-DNA_QUERIES * math.expm1(-evalue):.2g}" for evalue in thresholds)
-    for title, db in (("blastn -task blastn -dust no", "fly"), ("blastx -seg no -comp_based_stats 0", "proteins")):
+    for title, db in (
+        ("blastn -task blastn -dust no", "fly"),
+        ("blastx -seg no -comp_based_stats 0", "proteins"),
+    ):
         program = title.split()[0]
         command = f"{title} -query {{query}}.fa -db {{db}} -evalue 1 -outfmt '6 {COLUMNS}' -out {{out}}"
         tool = Tool(program, title, command, ("--program", program, "--columns", COLUMNS))
         found = [best_evalues(Search(folder, "human", db).report(tool, method)) for method in (None, "auto")]
         counts = (
-            " / ".join(str(len({query for (query, _), e in each.items() if e <= most})) for most in thresholds)
+            " / ".join(
+                str(len({query for (query, _), e in each.items() if e <= most})) for most in thresholds
+            )
             for each in found
         )
-        yield f"`{title}`: of {DNA_QUERIES} queries, those with a decoy at E ≤ 0.001 / 0.01 / 0.1", *counts, honest
+        yield (
+            f"`{title}`: of {DNA_QUERIES} queries, those with a decoy at E ≤ 0.001 / 0.01 / 0.1",
+            *counts,
+            honest,
+        )

@@ -58,7 +58,11 @@ def large_database() -> Rows:
 def tenfold_report() -> Rows:
     once, tenfold = (rewrite(repeated_hits(copies), workloads.uniprot()) for copies in (1, 10))
     memory = f"{once.megabytes:.0f} MB, then {tenfold.megabytes:.0f} MB"
-    yield "The DIAMOND job, ten times the hits", f"{tenfold.seconds / once.seconds:.1f} times the time; {memory}", ""
+    yield (
+        "The DIAMOND job, ten times the hits",
+        f"{tenfold.seconds / once.seconds:.1f} times the time; {memory}",
+        "",
+    )
 
 
 PARTS = (beside_diamond, large_database, tenfold_report)
