@@ -51,13 +51,12 @@ class Cells:
         self.rows, self._text = lines.all[lines.is_row], lines.text
         self._shape, self._columns = shape, shape.columns
         self.kind, self.last_column = (shape.columns, shape.delimiter), shape.columns[-1]
-        self._quoted, self._padded = b'"' in lines.flat, b" " in lines.flat
+        self._quoted, self._padded, self._has_commas = (mark in lines.flat for mark in (b'"', b" ", b","))
         self._marks = self._text.find(shape.delimiter)
         if shape.delimiter == b" ":
             self._marks = self._between_words(self._marks)
         if self._quoted:
-            quoted = [match.span() for match in quoted_cell(shape.delimiter).finditer(lines.flat)]
-            self._marks = self._marks[self._text.ranges(quoted).owners(self._marks) < 0]
+            self._marks = self._marks[~self._in_quotes(lines)]
         self._first = np.searchsorted(self._marks, self.rows.starts)
         self._spare = self._count_marks() - (len(self._columns) - 1)
         self._marks_after: dict[int, Ints] = {}
@@ -84,20 +83,21 @@ class Cells:
         return columns
 
     def numbers(self, name: str, least: float = 0.0, *, or_missing: bool = False) -> Floats:
-        values = np.full(len(self.rows), np.nan)
         if name not in self:
-            return values
-        cells = self[name]
-        filled = ~_are_missing(cells) if or_missing else slice(None)
-        hint = f"if the file is whole, {self._shape.kind.hint}"
-        values[filled] = (cells[filled] if or_missing else cells).numbers(
-            f"value for {name}", least=least, hint=hint
-        )
+            return np.full(len(self.rows), np.nan)
+        cells, hint = self[name], f"if the file is whole, {self._shape.kind.hint}"
+        if or_missing:
+            values, filled = np.full(len(cells), np.nan), ~_are_missing(cells)
+            values[filled] = cells[filled].numbers(f"value for {name}", least=least, hint=hint)
+        else:
+            values = cells.numbers(f"value for {name}", least=least, hint=hint)
         self._refuse_thousands(name, cells, values)
         return values
 
     def _refuse_thousands(self, name: str, cells: Ranges, values: Floats) -> None:
         """1,234 must not be read as 1.234, nor 1.000 as 1."""
+        if cells.lengths.max(initial=0) < 5 or not (name in WHOLE or self._has_commas):
+            return
         mark = self._text.buffer[cells.ends - 4]
         marked = mark == ord(",")
         if name in WHOLE:
@@ -149,6 +149,15 @@ class Cells:
         while (padded := (buffer[ends - 1] == ord(" ")) & (starts < ends)).any():
             ends = ends - padded
         return starts, ends
+
+    def _in_quotes(self, lines: Lines) -> NDArray[np.bool_]:
+        """Mark the delimiters inside quoted cells. Counting quotes is enough, unless one is stray."""
+        quotes, edges = self._text.find(b'"'), list(b'\0\r\n"' + self._shape.delimiter)
+        outside = self._text.buffer[np.append(quotes[::2] - 1, quotes[1::2] + 1)]
+        if np.isin(outside, edges).all() and not (np.searchsorted(quotes, lines.all.ends) & 1).any():
+            return np.searchsorted(quotes, self._marks) & 1 == 1
+        quoted = [match.span() for match in quoted_cell(self._shape.delimiter).finditer(lines.flat)]
+        return self._text.ranges(quoted).owners(self._marks) >= 0
 
     def _between_words(self, spaces: Ints) -> Ints:
         """The first space of each run that neither begins nor ends a line."""

@@ -1,5 +1,6 @@
 """The columns of a table of hits: what they are called, and what their cells must look like."""
 
+import logging
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,8 @@ from itertools import pairwise
 
 from skerry.adapters.files.cells import MISSING, is_number
 from skerry.adapters.files.tables import Columns, NonsenseError, Rows, TableKind
+
+log = logging.getLogger(__name__)
 
 STANDARD = (
     *("qseqid", "sseqid", "pident", "length", "mismatch", "gapopen"),
@@ -110,6 +113,11 @@ class HitTable(TableKind):
                 f"the table has {len(columns)} columns and does not name them", hint=self.hint
             )
         self._require_sense(columns, rows)
+        # People call the last of the usual twelve `score`. A raw score from these tools has no decimals.
+        usual = [name for name in columns if name in (*STANDARD, "score")] == [*STANDARD[:-1], "score"]
+        if usual and any(_number(row[columns.index("score")]) % 1 > 0 for row in rows):
+            log.info("the column `score` has decimals, and is taken for bit scores")
+            return tuple("bitscore" if name == "score" else name for name in columns)
         return columns
 
     def _is_evalue(self, cell: str) -> bool:

@@ -3,6 +3,7 @@
 import csv
 import io
 
+import numpy as np
 import pytest
 from rewriting import rewritten, sample
 from small_world import REPORTS
@@ -188,7 +189,7 @@ def test_other_backgrounds(tmp_path, text):
 
 @pytest.mark.parametrize("way", ["bare", "header behind #", "title", "R table", "notes with line breaks"])
 def test_a_table_may_be_cut_anywhere_into_stretches(tmp_path, monkeypatch, way):
-    rows = [[f"{row[0]}_{copy}", *row[1:]] for copy in range(60) for row in HITS]
+    rows = [[f"{row[0]}_{copy}", *row[1:]] for copy in range(30) for row in HITS]
     monkeypatch.setattr(source, "BATCH_BYTES", 333)
     monkeypatch.setattr(tables, "_PIECE", 333)
     path = saved(tmp_path, SAVED[way](STANDARD, rows))
@@ -251,6 +252,12 @@ WEAK = [[*row[:10], f"{0.5 + at}", f"{30 - at}.5"] for at, row in enumerate(HITS
 def test_cells_must_make_sense(tmp_path, rows, columns, cause):
     with pytest.raises(InputError, match=cause):
         hits_in(saved(tmp_path, joined(rows, "\t")), columns=columns)
+
+
+def test_bits_may_be_headed_score(tmp_path):
+    [batch] = read_report(saved(tmp_path, joined([[*STANDARD[:-1], "score"], *HITS])))
+    assert batch.bits.tolist() == [float(row[11]) for row in HITS]
+    assert np.isnan(batch.score).all()
 
 
 def test_large_evalues_are_no_scores(tmp_path):

@@ -78,9 +78,9 @@ class Blast(Tool):
     )
     outdated = (
         (
-            rb"(?s)\s*BLASTP 2\.[\d.]+ \[.*(pattern probability|occurrence\(s\) of pattern)",
-            "this is a report of the old blastpgp's PHI-BLAST, which skerry does not read",
-            "search again with `psiblast -phi_pattern`",
+            rb"(?s)\s*\S*BLASTP 2\..*(pattern probability|occurrence\(s\) of pattern)",
+            "this is PHI-BLAST's text, in a layout that skerry does not read",
+            "search again with `psiblast -phi_pattern` and -outfmt 7",
         ),
     )
     size_options = "-dbsize, -taxids or -seqidlist"

@@ -32,6 +32,13 @@ class Diamond(Tool):
             "use its table, -f 6",
         ),
     )
+    outdated = (
+        (
+            rb"(?s)\s*<.*<BlastOutput_version>diamond",
+            "this is DIAMOND's XML, which some of its versions do not write in a form that can be read",
+            "use its table, -f 6",
+        ),
+    )
     size_options = "--dbsize or --taxonlist"
 
     def prints(self, cells: Callable[[str], list[str]]) -> bool:
