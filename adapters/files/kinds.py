@@ -79,7 +79,12 @@ _KINDS = (
     _Kind(rb"psLayout version", "BLAT's PSL", "report", "it has no E-values; search with -out=blast8"),
     _Kind(rb"Command line: \[\S*exonerate", "a report of Exonerate", "report", "it has no E-values"),
     _Kind(rb"@(HD|SQ|PG)\t", "SAM", "report", "it lacks the statistics; search with -outfmt 5 or 7"),
-    _Kind(rb"\S+(\t\d+){3}\t[+-]\t\S+(\t\d+){6}\s", "PAF", "report", "search with -f 6 or -outfmt 6"),
+    _Kind(
+        rb"\S+(\t\d+){3}\t[+-]\t\S+(\t\d+){6}\s|\S+\t4\t\*\t0\t255\t",
+        "PAF",
+        "report",
+        "search with -f 6 or -outfmt 6",
+    ),
     _Kind(rb"##(maf|gff-version) ", "MAF or GFF", "report", "give the search tool's own report"),
     _Kind(
         rb"(?i:(<\?xml[^>]*>\s*)?<(!doctype html|html|pre|head|body|title|b)\b)",

@@ -54,6 +54,14 @@ def test_blastpgp_names_its_query_once():
     assert changes(old, *TENFOLD) == changes(text, *TENFOLD)
 
 
+def test_phi_blast_announces_its_alignments():
+    text = TEXT.replace("BLASTP 2.12.0+", "PHIBLASTP 2.12.0+")
+    announced = text.replace(
+        "\n>", "\nSignificant alignments for pattern occurrence 1 at position 11\n\n>", 1
+    )
+    assert changes(announced, *TENFOLD) == changes(text, *TENFOLD)
+
+
 def test_a_subject_heads_its_alignments():
     head, query = TEXT.split("Query=")[:2]
     name, hit = query.partition("Length=")[0], query.split("\n>")[1].partition("\nLambda")[0]

@@ -34,7 +34,7 @@ _ALIGNED = re.compile(rb"^(Query|Sbjct):? *(\d{1,18}) *([A-Za-z*-]+) +(\d{1,18})
 _COLUMNS = re.compile(rb"Identities = \d+/(\d{1,18})")
 _PARAMETERS = re.compile(rb"^Lambda +K +H[^\n]*\n((?: +-?\d[\d.e+-]*){3,6} *)\r?$", re.M)
 _AFTER_HITS = re.compile(rb"\n(?:Lambda +K|  Database:|Effective search space|T?BLAST[PNX] \d)")
-_AFTER_LIST = (b"Query", b"CONVERGED", b"ALIGNMENTS", b"Searching", b"Database:")
+_AFTER_LIST = (b"Query", b"CONVERGED", b"ALIGNMENTS", b"Searching", b"Database:", b"Significant align")
 _DAMAGED = "the report is damaged, or is not laid out as BLAST's format 0"
 
 
