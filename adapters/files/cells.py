@@ -9,7 +9,7 @@ from skerry.adapters.files.reading import decode
 
 MISSING = frozenset({"", "NA", "N/A", "#N/A", "null", "-"})
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|e-\d+")
+_NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?|e-\d++", re.ASCII)
 _QUOTED = r'"(?:[^"]|"")*+"'
 _FORMULA = re.compile(r"'*[=+@-].")
 # R takes an apostrophe for a quote, and `#` for a comment.

@@ -127,7 +127,8 @@ class Shape:
             return False
         cells = split_cells(comment, self.delimiter)
         whole = len(cells) >= len(self.columns) and len(self.columns) > 2 * (self.delimiter == b" ")
-        return whole and self.kind.is_row(dict(zip(self.columns, cells, strict=False)))
+        named = dict(zip(self.columns, cells, strict=False))
+        return whole and named.keys() >= set(self.kind.needed) and self.kind.is_row(named)
 
     def is_other_header(self, comment: bytes) -> bool:
         return comment.rstrip() != self.header and bool(_headings_in(comment, self.delimiter, self.kind))
@@ -277,6 +278,9 @@ class _Head:
         kind, headings = self._kind, header.cells if header else []
         if not (columns := self._columns(header, rows)):
             raise self._error(first, header)
+        if lacking := [name for name in kind.needed if name not in columns]:
+            cause = f"none of the columns is {lacking[0]}"
+            raise NonsenseError(cause, place=self._place(header or first), hint=kind.hint)
         try:
             may_be_one = self._delimiter == b"," and len(kind.needed) == 1 and len(headings) < 2
             if may_be_one and all(is_number(",".join(cells)) for cells in rows):
@@ -400,7 +404,7 @@ def _is_header(cells: list[str], later: Rows) -> bool:
         if len(numbers) >= 4 and _numbers_are_positions(cells):
             return True
         # pandas numbers the columns, and they keep their numbers when some are picked.
-        rising = all(map(str.isdecimal, headings)) and all(int(a) < int(b) for a, b in pairwise(headings))
+        rising = all(map(str.isdecimal, headings)) and all(float(a) < float(b) for a, b in pairwise(headings))
         has_words = any(all(cell not in MISSING and not is_number(cell) for cell in own) for own in below)
         return rising and bool(rows) and (has_words or not cells[0] or cells == ["0"])
     if not headings or not MISSING.isdisjoint(headings):
@@ -417,12 +421,12 @@ def _are_made_up(headings: list[str]) -> bool:
     """Such as V1, V2; but sequences may be called V12 and V13."""
     made_up = bool(headings) and all(_MADE_UP.fullmatch(heading) for heading in headings)
     numbers = [re.sub(r"\D", "", heading) for heading in headings]
-    return made_up and int(numbers[0]) < 3 and _numbers_are_positions(numbers)
+    return made_up and float(numbers[0]) < 3 and _numbers_are_positions(numbers)
 
 
 def _numbers_are_positions(cells: list[str]) -> bool:
     shifts = {
-        at - int(cell) if cell.isdecimal() else None for at, cell in enumerate(cells) if is_number(cell)
+        at - float(cell) if cell.isdecimal() else None for at, cell in enumerate(cells) if is_number(cell)
     }
     return len(shifts) < 2 and shifts <= {-2, -1, 0, 1, 2}
 

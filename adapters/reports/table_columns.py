@@ -105,7 +105,7 @@ class HitTable(TableKind):
         return STANDARD + ("?",) * (len(first) - len(STANDARD))
 
     def is_row(self, cells: Mapping[str, str]) -> bool:
-        return is_number(cells.get("evalue", ""))
+        return is_number(cells["evalue"])
 
     def checked(self, columns: Columns, rows: Rows) -> Columns:
         if "?" in columns:
@@ -124,8 +124,6 @@ class HitTable(TableKind):
         return is_number(cell)
 
     def _require_sense(self, columns: Columns, rows: Rows) -> None:
-        if "evalue" not in columns:
-            raise NonsenseError("the table has no column of E-values", hint=f"if it has, {self.hint}")
         numbers = _numbers(columns, rows)
         queries = [row[columns.index("qseqid")] if "qseqid" in columns else "" for row in rows]
         if name := _misfit(numbers):

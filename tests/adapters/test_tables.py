@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -20,6 +22,7 @@ from skerry.adapters.tools.registry import read_report
 from skerry.matrices import DNA, InputError
 from support import run_skerry, run_tool
 
+TRIALS = 25
 HITS = [line.split("\t")[:12] for line in sample("blastp.tsv").decode().splitlines()]
 PAIRS = list(dict.fromkeys((query, target) for query, target, *_ in HITS))
 LARGER = ("--program", "blastp", "--method", "tool", "--old-db-residues", 3982, "--db-residues", 3982e3)
@@ -286,3 +289,58 @@ def test_ids_stay_text_in_the_table_of_changes(tmp_path):
         read = [row["query"] for row in csv.DictReader(table, delimiter="\t")]
     assert read == ["'=1+1", "'@SUM(A1)", '"quoted"_x', "5'end", "#1", "'-strand", "plain"]
     assert read_pairs(tmp_path / "changes.tsv").query_names == names
+
+
+PIECES = [
+    "\t",
+    ",",
+    ";",
+    " ",
+    "\n",
+    "\r\n",
+    '"',
+    "#",
+    "",
+    "0",
+    "1",
+    "0.5",
+    "²",
+    "NA",
+    "V1",
+    "X",
+    "evalue",
+    "query",
+]
+PIECES += [
+    "target",
+    "name",
+    "label",
+    "letter",
+    "# Fields: ",
+    "sep=",
+    "stitle",
+    "é",
+    "9" * 400,
+    "\n# Query: q\n",
+]
+
+
+@pytest.mark.parametrize(
+    "way", ["bare", "title", "R table", "pandas", "header behind #", "notes with line breaks"]
+)
+def test_a_mangled_table_is_read_or_refused(tmp_path, way):
+    rng = np.random.default_rng(1)
+    readers = [hits_in, read_pairs, labels_in_table, lambda path: load_background(path, DNA)]
+    readers += [lambda path: hits_in(path, columns="query - evalue", evalues_only=True)]
+    for _ in range(TRIALS):
+        columns = [range(12), (0, 1, 10), (0, 10), (10,)][rng.integers(4)]
+        names, *rows = ([row[at] for at in columns] for row in (STANDARD, *HITS[: rng.integers(4)]))
+        parts = re.split(r"([\s,])", SAVED[way](names, rows))
+        for at in rng.integers(len(parts), size=rng.integers(1, 6)):
+            parts[at] = PIECES[rng.integers(len(PIECES))]
+        path = saved(tmp_path, "".join(parts))
+        for read in readers:
+            with suppress(InputError):
+                read(path)
+        with suppress(InputError):
+            assert b"".join(batch.text for batch in read_report(path)) == path.read_bytes()
