@@ -9,7 +9,7 @@ from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.rewrite_options import SIZE
 from skerry.adapters.cli.run_options import Count, NullType, Run, run_options
 from skerry.adapters.cli.scoring_options import ScoringFlags, scoring_options
-from skerry.calibrate.nulls import WINDOW20, Null
+from skerry.calibrate.nulls import Null
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +23,15 @@ log = logging.getLogger(__name__)
 @click.option(
     "--null",
     type=NullType(),
-    default=WINDOW20.name,
-    help="permutation, or a window of any width.  [default: window20]",
+    help="Shuffle by this alone: window20, another window, or permutation.  "
+    "[default: window20, and the null of rewrite, which allows for repeats]",
+)
+@click.option(
+    "--tail",
+    type=click.Choice(["measure", "fit"]),
+    default="measure",
+    help="Measure a small P, which takes seconds a pair, or extrapolate it as PRSS does, "
+    "which can be far off.  [default: measure]",
 )
 @click.option(
     "--algorithm",
@@ -36,7 +43,7 @@ log = logging.getLogger(__name__)
 @click.option("--db", metavar="FASTA", help="Give E for a search of this database.")
 @click.option("--db-seqs", type=SIZE, help="Give E for a database of so many sequences.")
 @click.option("--db-residues", type=SIZE, help="Give E for a database of so many letters.")
-@click.option("--plot", metavar="FILE", help="Draw one pair's shuffled scores: PNG, SVG or PDF.")
+@click.option("--plot", metavar="FILE", help="Draw how often chance gives each score: PNG, SVG or PDF.")
 @scoring_options
 @run_options
 def command(
@@ -45,7 +52,8 @@ def command(
     paired: bool,
     pairs: str | None,
     shuffles: int,
-    null: Null,
+    null: Null | None,
+    tail: str,
     algorithm: str,
     forward: bool,
     db: str | None,
@@ -74,7 +82,7 @@ def command(
     from skerry.adapters.commands.pair_lists import all_pairs, listed_pairs, pairs_in_order
     from skerry.adapters.files.writing import open_output
     from skerry.adapters.pages.figure import check_plot_path
-    from skerry.calibrate.pair.prss import Prss
+    from skerry.calibrate.pair.judging import Prss
 
     if paired and pairs:
         raise click.UsageError("give --paired or --pairs, not both")
@@ -82,7 +90,7 @@ def command(
         raise click.UsageError("--plot draws the shuffles, so it needs some")
     check_paths(inputs=[queries, targets, pairs, db], outputs=[run.output, plot])
     check_plot_path(plot)
-    settings = Prss(scoring.system(), null, shuffles, algorithm, not forward, run.seed)
+    settings = Prss(scoring.system(), null, shuffles, tail, algorithm, not forward, run.seed)
     database = Database.stated(db, db_residues, db_seqs)
     records = (
         listed_pairs(queries, targets, pairs)

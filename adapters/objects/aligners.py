@@ -136,7 +136,7 @@ def compare_with_aligner(aligner: Any, first: Any, second: Any, **options: Any) 
     first, second
         Text, `Seq`s or `SeqRecord`s.
     **options
-        Those of `compare`: `null`, `shuffles`, `algorithm`, `both_strands`, `seed` and `workers`.
+        Those of `compare`: `null`, `shuffles`, `tail`, `algorithm`, `both_strands`, `seed` and `workers`.
         Like the aligner, it tries one strand of DNA unless told otherwise.
 
     Raises

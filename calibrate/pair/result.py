@@ -7,7 +7,7 @@ import numpy as np
 
 from skerry.calibrate.estimators.gumbel import Floats, Gumbel
 from skerry.calibrate.pair.alignments import Extent
-from skerry.calibrate.pair.tail import Chance
+from skerry.calibrate.pair.tail import Chance, MeasuredTail
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,12 @@ class PairResult:
         Whether it is the query's reverse complement that aligns best.
     warnings
         Why the P-value may mislead, if it may.
+    fit
+        The Gumbel distribution of the shuffles, where one holds.
+    tail
+        The `scores` that splitting went through, with their `log_pvalues` and `variances`, if it ran.
+    shuffled_in_reverse
+        Whether all that is of the default null's reversed shuffles, as they gave the larger P.
     """
 
     score: float
@@ -33,6 +39,8 @@ class PairResult:
     _chance: Chance = field(repr=False)
     fit: Gumbel | None = field(repr=False)
     _box: Extent = field(repr=False)
+    tail: MeasuredTail | None = field(default=None, repr=False)
+    shuffled_in_reverse: bool = field(default=False, repr=False)
 
     @property
     def log_pvalue(self) -> float:
@@ -50,8 +58,17 @@ class PairResult:
         return self._chance.log_low, self._chance.log_high
 
     @property
+    def interval(self) -> tuple[float, float]:
+        """The same for `p_value`."""
+        return math.exp(self._chance.log_low), math.exp(self._chance.log_high)
+
+    @property
     def basis(self) -> str:
-        """Where P comes from: "fit", "bound", "count", "arrangements" or "formula"."""
+        """Where P comes from.
+
+        "count" and "splitting" are measured. "slope", "fit" and "bound" are extrapolated. "arrangements",
+        "discounted" and "standard" are limits on what the shuffles gave, and "formula" needs no shuffles.
+        """
         return self._chance.basis
 
     @property
