@@ -53,12 +53,13 @@ def _option(flag: str, text: str, **settings: Any) -> tuple[str, Any]:
 _OPTIONS = dict(
     [
         _option("--query", "The queries of the search.", metavar="FASTA"),
-        _option("--db", "The database: FASTA, or a BLAST database.", metavar="FASTA"),
+        _option("--db", "The database: FASTA, or one of BLAST, DIAMOND or MMseqs2.", metavar="FASTA"),
         _option(
             "--method",
-            "formula: one lambda and K. query: each query against shuffled proteins. pair: each pair "
-            "against its shuffles. tool: the search tool's own statistics.  [default: auto]",
-            type=click.Choice(["auto", "formula", "query", "pair", "tool"]),
+            "formula: one lambda and K. query: each query against shuffled proteins. letters: each hit "
+            "against shuffles of its aligned letters. pair: each pair against its shuffles. tool: the search "
+            "tool's own statistics.  [default: auto]",
+            type=click.Choice(["auto", "formula", "query", "letters", "pair", "tool"]),
             default="auto",
         ),
         _option("--calibration", "Use these parameters; repeat for several.", metavar="FILE", multiple=True),

@@ -4,10 +4,11 @@ import logging
 import re
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
+from types import MappingProxyType
 
 from skerry.adapters.files import sequence_ids as ids
 from skerry.adapters.files.blast_database import BlastDatabase
@@ -48,10 +49,11 @@ class StoredSequence:
     header: str
     length: int
     _read: Callable[[int, int], bytes] = field(repr=False, compare=False)
+    _in_memory: bytes = field(default=b"", repr=False)
 
     @classmethod
     def of(cls, header: str, letters: bytes) -> "StoredSequence":
-        return cls(header, len(letters), lambda start, end: letters[start:end])
+        return cls(header, len(letters), lambda start, end: letters[start:end], letters)
 
     @property
     def name(self) -> str:
@@ -70,6 +72,7 @@ class SequenceStore(ABC):
     size: DatabaseSize
     is_dna: bool
     place: str
+    _latest: Mapping[Wanted, list[StoredSequence]] = MappingProxyType({})
 
     def find(self, wanted: Iterable[Wanted | str]) -> list[StoredSequence]:
         """Return the sequences in the order asked. Ask for many at once: each call may run a program.
@@ -82,15 +85,17 @@ class SequenceStore(ABC):
         """
         requests = [Wanted(each) if isinstance(each, str) else each for each in wanted]
         distinct = list(dict.fromkeys(requests))
-        chosen = dict(zip(distinct, map(self._choose, distinct, self._candidates(distinct)), strict=True))
+        known = self._latest
+        new = iter(self._candidates([each for each in distinct if each not in known]))
+        chosen = {each: self._choose(each, known[each] if each in known else next(new)) for each in distinct}
         return [chosen[request] for request in requests]
 
     def holds(self, wanted: Iterable[Wanted]) -> list[bool]:
-        """Whether any sequence goes by each name."""
+        """Whether any sequence goes by each name. The next `find` need not look for these again."""
         requests = list(wanted)
         distinct = list(dict.fromkeys(requests))
-        found = dict(zip(distinct, map(bool, self._candidates(distinct)), strict=True))
-        return [found[request] for request in requests]
+        self._latest = dict(zip(distinct, self._candidates(distinct), strict=True))
+        return [bool(self._latest[request]) for request in requests]
 
     @abstractmethod
     def _candidates(self, requests: list[Wanted]) -> Iterable[list[StoredSequence]]: ...

@@ -6,11 +6,11 @@ number that the report does not give.
 """
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from skerry.calibrate.calibration import Calibration, ModelCalibration
 from skerry.calibrate.search_space import DatabaseSize
 
 _MADE_UP_ID = re.compile(r"(lcl\|)?(Query|Subject)_\d+|lcl\|\d+_\d*|gnl\|BL_ORD_ID\|\d+|\d+|")
+Item = TypeVar("Item")
 
 
 class Name(NamedTuple):
@@ -36,18 +37,24 @@ class Name(NamedTuple):
         return words[0] if words and _MADE_UP_ID.fullmatch(self.id) else self.id
 
 
-class Names(Sequence[Name]):
-    """Names that are decoded only when they are asked for."""
+class Decoded(Sequence[Item]):
+    """Names or letters that are decoded only when they are asked for."""
 
-    def __init__(self, count: int, decode: Callable[[int], Name]) -> None:
+    def __init__(self, count: int, decode: Callable[[int], Item]) -> None:
         self._indices = range(count)
         self._decode = decode
 
     def __len__(self) -> int:
         return len(self._indices)
 
-    def __getitem__(self, index: int) -> Name:  # type: ignore[override]
+    def __getitem__(self, index: int) -> Item:  # type: ignore[override]
         return self._decode(self._indices[index])
+
+    def __iter__(self) -> Iterator[Item]:
+        return map(self._decode, self._indices)
+
+
+Names = Decoded[Name]
 
 
 def rounds_of(queries: Sequence[Name]) -> Ints:
@@ -59,9 +66,9 @@ def rounds_of(queries: Sequence[Name]) -> Ints:
 class Alignments:
     """Where each row lies, as printed: from 1, ends included, in nucleotides for DNA that was translated.
 
-    A start beyond its end means the reverse strand. The aligned letters, with `-` for gaps, are None
-    if the report has none. So are `columns`, the length of each alignment with its gaps, and the counts
-    of its identical letters and its gaps.
+    A start beyond its end means the reverse strand. The other columns are None if the report has none: the
+    aligned letters, with `-` for gaps if those are printed, and empty for a row without; the length of each
+    alignment with its gaps; the counts of its identical letters and its gaps; and BLAST's BTOP as `edits`.
     """
 
     query_start: Floats
@@ -73,6 +80,7 @@ class Alignments:
     columns: Floats | None = None
     identities: Floats | None = None
     gap_opens: Floats | None = None
+    edits: Sequence[str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +130,8 @@ class Batch:
         One for each row; `hit` is the number of its hit, and `score` is the raw score.
     set_size
         For each row, how many HSPs share its E by sum statistics, where the format marks that.
+    sequences
+        Whole sequences that a table prints: under `query` one for each query, and under `db` for each hit.
     more
         Further numbers that a format has for each row, by name.
     write
@@ -148,6 +158,7 @@ class Batch:
     stated: Stated | None = None
     rounds: Ints | None = None
     set_size: Ints | None = None
+    sequences: Mapping[str, Sequence[str]] = field(default_factory=dict)
     more: Mapping[str, np.ndarray] = field(default_factory=dict)
     evalue_style: NumberStyle | None = None
     outline: Callable[[], Outline] | None = None
@@ -195,31 +206,38 @@ class Batch:
 
     def part(self, first: int, end: int) -> "Batch":
         """Only the queries from `first` up to `end`. It can be judged, but not written."""
-        queries = slice(first, end)
-        hits, rows = (slice(*np.searchsorted(owner, [first, end])) for owner in (self.hit_query, self.query))
+        queries = np.arange(len(self.queries))[first:end]
+        return self._some(queries, np.arange(*np.searchsorted(self.hit_query, [first, end])))
 
-        def cut(values: Any, chosen: slice = rows) -> Any:
+    def of_hits(self, chosen: np.ndarray) -> "Batch":
+        """Only the hits that are marked, under all the queries. It too cannot be written."""
+        return self._some(np.arange(len(self.queries)), np.flatnonzero(chosen))
+
+    def _some(self, queries: Ints, hits: Ints) -> "Batch":
+        rows = np.flatnonzero(np.isin(self.hit, hits))
+
+        def cut(values: Any, chosen: Ints = rows) -> Any:
+            if isinstance(values, Sequence):
+                return Decoded(chosen.size, lambda at: values[chosen[at]])
             return None if values is None else values[chosen]
 
         return replace(
             self,
-            queries=_some_names(self.queries, queries),
+            queries=cut(self.queries, queries),
             query_lengths=self.query_lengths[queries],
-            targets=_some_names(self.targets, hits),
+            targets=cut(self.targets, hits),
             target_lengths=self.target_lengths[hits],
-            hit_query=self.hit_query[hits] - first,
-            hit=self.hit[rows] - hits.start,
-            alignments=lambda: Alignments(*map(cut, vars(self.alignments()).values())),
+            hit_query=np.searchsorted(queries, self.hit_query[hits]),
+            hit=np.searchsorted(hits, self.hit[rows]),
+            alignments=cache(lambda: Alignments(*map(cut, vars(self.alignments()).values()))),
             stated=self.stated and Stated(*(cut(values, queries) for values in vars(self.stated).values())),
             rounds=cut(self.rounds, queries),
+            sequences={
+                side: cut(each, queries if side == "query" else hits) for side, each in self.sequences.items()
+            },
             more={name: values[rows] for name, values in self.more.items()},
             **{name: cut(getattr(self, name)) for name in ("evalue", "score", "bits", "set_size")},
         )
-
-
-def _some_names(names: Sequence[Name], chosen: slice) -> Names:
-    indices = range(len(names))[chosen]
-    return Names(len(indices), lambda at: names[indices[at]])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 
 from skerry.adapters.files.cells import unescaped
 from skerry.adapters.files.reading import decode
-from skerry.adapters.reports.batch import Alignments, Batch, Name, Names, Outline, Revision, rounds_of
+from skerry.adapters.reports.batch import (
+    Alignments,
+    Batch,
+    Decoded,
+    Name,
+    Names,
+    Outline,
+    Revision,
+    rounds_of,
+)
 from skerry.adapters.reports.editing import Draft, first_of_group, rank_within
 from skerry.adapters.reports.settings import Program, Settings
 from skerry.adapters.reports.styles import NumberStyle
@@ -61,7 +70,13 @@ class Table:
     def batch(self, *, or_missing: bool = False) -> Batch:
         cells = self._cells
         evalue = cells.numbers("evalue", or_missing=or_missing)
-        query_lengths, target_lengths = (cells.numbers(name, least=1) for name in ("qlen", "slen"))
+        whole = _whole_sequences(cells)
+        query_lengths, target_lengths = (
+            whole[side].lengths.astype(float)
+            if side in whole and name not in cells
+            else cells.numbers(name, least=1)
+            for side, name in (("query", "qlen"), ("db", "slen"))
+        )
         new_hit = self._changes("sseqid", target_lengths)
         if self._sections:
             query = self._section_of_rows()
@@ -76,6 +91,8 @@ class Table:
         queries = self._query_names(heads, query[heads])
         lengths = np.full(len(queries), np.nan)
         lengths[query[heads]] = query_lengths[heads]
+        first_rows = {"query": np.zeros(len(queries), np.intp), "db": np.flatnonzero(new_hit)}
+        first_rows["query"][query[heads]] = heads
         return Batch(
             settings=Settings(self._program),
             text=self._original,
@@ -89,6 +106,7 @@ class Table:
             score=cells.numbers("score", -np.inf),
             bits=cells.numbers("bitscore", -np.inf),
             alignments=cache(partial(_alignments, cells)),
+            sequences={side: _strings(each[first_rows[side]]) for side, each in whole.items()},
             write=self._write,
             rounds=rounds_of(queries) if self._program.iterated else None,
             cells=partial(_first_cells, cells),
@@ -201,16 +219,48 @@ def _alignments(cells: Cells) -> Alignments:
     query_start, query_end, target_start, target_end = map(
         cells.numbers, ("qstart", "qend", "sstart", "send")
     )
-    letters: list[list[str] | None] = [None, None]
-    if "qseq" in cells and "sseq" in cells:
-        letters = [[side.string(row) for row in range(len(side))] for side in (cells["qseq"], cells["sseq"])]
+    query, target, edits = (
+        next((_strings(cells[name]) for name in names if name in cells), None)
+        for names in (
+            ["qaln", "qseqtranslated"] + ["qseq"] * (not _has_whole_qseq(cells)),
+            ["taln", "sseq"],
+            ["btop"],
+        )
+    )
     columns = cells.numbers("length") if "length" in cells else None
     identities = cells.numbers("nident") if "nident" in cells else None
     if identities is None and columns is not None and "pident" in cells:
         shares = cells.numbers("pident")  # MMseqs2 has fractions
         identities = np.rint(shares * columns / (100 if shares.max(initial=0) > 1 else 1))
     ends = query_start, query_end, target_start, target_end
-    return Alignments(*ends, letters[0], letters[1], columns, identities, cells.numbers("gapopen"))
+    return Alignments(*ends, query, target, columns, identities, cells.numbers("gapopen"), edits)
+
+
+def _whole_sequences(cells: Cells) -> dict[str, Ranges]:
+    names = {"query": "qseq" if _has_whole_qseq(cells) else "fullqseq", "db": "fullsseq"}
+    whole = {side: cells[name] for side, name in names.items() if name in cells and len(cells.rows)}
+    for side, letters in whole.items():
+        stated = cells.numbers("qlen" if side == "query" else "slen", least=1)
+        if (wrong := (np.abs(letters.lengths - stated) > 0) | (letters.lengths == 0)).any():
+            cause = "the whole sequence in this row is not of the length that it should have"
+            raise letters.text.error(letters.starts[wrong.argmax()], cause, "check --columns")
+    return whole
+
+
+def _has_whole_qseq(cells: Cells) -> bool:
+    """It is the aligned part for BLAST and DIAMOND, and the whole query for MMseqs2."""
+    if "qseq" not in cells or "sseq" in cells or "fullqseq" in cells or not len(cells.rows):
+        return False
+    letters, start, end = cells["qseq"], cells.numbers("qstart"), cells.numbers("qend")
+    if (letters.lengths < np.fmax(np.fmax(start, end), cells.numbers("qlen"))).any():
+        return False
+    if any(b"-" in letters.raw(row) for row in np.flatnonzero(letters.differs_from_previous())):
+        return False
+    return bool("qlen" in cells or "fullsseq" in cells or (letters.lengths > np.abs(end - start) + 1).any())
+
+
+def _strings(cells: Ranges) -> Decoded[str]:
+    return Decoded(len(cells), cells.string)
 
 
 def _first_cells(cells: Cells, name: str) -> list[str]:

@@ -178,6 +178,7 @@ def _corrected(estimate: Estimate, search: Search, correction: "EvalueCorrection
     return replace(
         estimate,
         method=f"{estimate.method}+correction",
+        methods=estimate.method_of_rows() + "+correction",
         log_evalue=correction.apply(estimate.log_evalue, sequences=sequences),
         terms={**estimate.terms, "uncorrected_evalue": np.exp(estimate.log_evalue)},
     )

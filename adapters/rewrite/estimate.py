@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,8 @@ class Estimate:
         For each row, how many HSPs share its E-value. None if each was judged alone.
     null
         The name of the null that it shuffled by, if any.
+    methods
+        For each row, if some were judged by another method.
     """
 
     method: str
@@ -48,6 +50,38 @@ class Estimate:
     set_size: Ints | None = None
     models: ModelValues = field(default_factory=ModelValues)
     null: str | None = None
+    methods: np.ndarray | None = None
+
+    def method_of_rows(self) -> np.ndarray:
+        return np.full(self.log_evalue.size, self.method, object) if self.methods is None else self.methods
+
+    def but(self, rows: np.ndarray, other: "Estimate") -> "Estimate":
+        """With another's answer for the rows that are marked."""
+
+        def mixed(own: ArrayLike | None, others: ArrayLike | None) -> Floats:
+            values = np.full(rows.size, np.nan if own is None else own, float)
+            values[rows] = np.nan if others is None else others
+            return values
+
+        methods = self.method_of_rows().copy()
+        methods[rows] = other.method_of_rows()
+        return replace(
+            self,
+            log_evalue=mixed(self.log_evalue, other.log_evalue),
+            score=mixed(self.score, other.score),
+            terms={
+                name: mixed(self.terms.get(name), other.terms.get(name))
+                for name in {**self.terms, **other.terms}
+            },
+            methods=methods,
+        )
+
+
+def at_new_size(batch: Batch, search: Search) -> Floats:
+    """The search's own log E, grown with the database as far as both sizes are known."""
+    part = search.tool.size_parts(search)[0]
+    growth = getattr(search.database, part, math.nan) / getattr(search.searched, part, math.nan)
+    return batch.log_evalue + (math.log(growth) if growth > 0 else 0.0)
 
 
 class Judged(NamedTuple):

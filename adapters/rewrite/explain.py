@@ -69,7 +69,7 @@ def explain_hit(
             printed_evalue=None if np.isnan(batch.evalue[row]) else float(batch.evalue[row]),
             printed_bits=None if np.isnan(batch.bits[row]) else float(batch.bits[row]),
             tool=_tool_working(as_of(batch, search), search, run, row),
-            skerry=Working(estimate.method, float(estimate.log_evalue[row]), terms),
+            skerry=Working(estimate.method_of_rows()[row], float(estimate.log_evalue[row]), terms),
         )
 
 

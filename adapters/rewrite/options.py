@@ -32,9 +32,9 @@ class Options:
     Options
     -------
     method
-        `auto`, `formula`, `query`, `pair`, or `tool` for the search tool's own statistics.
+        `auto`, `formula`, `query`, `letters`, `pair`, or `tool` for the search tool's own statistics.
     query, db
-        The sequences that were searched: FASTA, or a BLAST database.
+        The sequences that were searched: FASTA, or a database of BLAST, DIAMOND or MMseqs2.
     db_residues, db_seqs
         The size of database to give E-values for, if not the one that was searched.
     old_db_residues, old_db_seqs

@@ -21,7 +21,7 @@ from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
 
 if TYPE_CHECKING:
-    from skerry.adapters.files.sequence_store import SequenceStore, StoredSequence
+    from skerry.adapters.files.sequence_store import SequenceStore, StoredSequence, Wanted
 
 Made = TypeVar("Made")
 Side = Literal["query", "db"]
@@ -80,24 +80,33 @@ class Run:
             self._stores[str(path)] = self._files.enter_context(open_sequences(path))
         return self._stores[str(path)]
 
+    def has(self, batch: Batch, side: Side) -> bool:
+        """Whether there are whole sequences, in a file or in the report."""
+        return getattr(self.options, side) is not None or side in batch.sequences
+
+    def shows_letters(self, batch: Batch) -> bool:
+        """Whether the aligned letters of both sides can be had, and the report gives some of them."""
+        at = batch.alignments()
+        query, target, edits = (
+            each is not None and (not len(batch) or any(each))
+            for each in (at.query_letters, at.target_letters, at.edits)
+        )
+        known = (query or self.has(batch, "query")) + (target or self.has(batch, "db")) + edits
+        return known >= 2 and (query or target or edits)
+
+    def holds(self, batch: Batch) -> np.ndarray:
+        """For each hit, false if `--db` lacks its target and its printed letters can stand in."""
+        if self.options.db is None or not len(batch) or not self.but(db=None).shows_letters(batch):
+            return np.ones(len(batch.targets), bool)
+        return np.array(self.store("db").holds(_wanted(batch, "db", None, any_length=False)))
+
     def sequences(
         self, batch: Batch, side: Side, chosen: Ints | None = None, *, any_length: bool = False
     ) -> "list[StoredSequence]":
         """The sequence of each query, or of each hit; or only of the `chosen` ones."""
-        from skerry.adapters.files.sequence_store import Wanted
-
-        names: Sequence[Name] = batch.queries if side == "query" else batch.targets
-        lengths = batch.query_lengths if side == "query" else batch.target_lengths
-        wanted = [
-            Wanted(*names[at], None if any_length or math.isnan(lengths[at]) else int(lengths[at]))
-            for at in (range(len(names)) if chosen is None else chosen.tolist())
-        ]
-        if not all(each.name or each.description for each in wanted):
-            raise InputError(
-                f"the report does not name all its {'queries' if side == 'query' else 'targets'}",
-                hint="search again with the columns qseqid and sseqid",
-            )
-        return self.store(side).find(wanted)
+        if getattr(self.options, side) is None and side in batch.sequences:
+            return _printed(batch, side, chosen)
+        return self.store(side).find(_wanted(batch, side, chosen, any_length))
 
     def lacks_lengths(self, batch: Batch, side: Side) -> bool:
         lengths = batch.query_lengths[batch.hit_query] if side == "query" else batch.target_lengths
@@ -117,11 +126,15 @@ class Run:
         targets = (
             not classic
             and search.tool.needs_target_lengths(batch, search)
-            and not (batch.stated and not self.options.db)
+            and not (batch.stated and not self._knows_all_targets(batch))
         )
         if self.lacks_lengths(batch, "query") or (targets and self.lacks_lengths(batch, "db")):
             return None
         return search.tool.formula(self.with_lengths(batch, targets=targets), search, classic=classic)
+
+    def _knows_all_targets(self, batch: Batch) -> bool:
+        stated = not np.isnan(batch.target_lengths).any()
+        return self.options.db is not None and (stated or bool(self.holds(batch).all()))
 
     def _lengths(self, batch: Batch, side: Side, stated: Floats, needed: ArrayLike) -> Floats:
         missing = np.flatnonzero(np.isnan(stated) & needed)
@@ -132,6 +145,33 @@ class Run:
         lengths = stated.copy()
         lengths[missing] = [sequence.length for sequence in self.sequences(batch, side, missing)]
         return lengths
+
+
+def _wanted(batch: Batch, side: Side, chosen: Ints | None, any_length: bool) -> "list[Wanted]":
+    from skerry.adapters.files.sequence_store import Wanted
+
+    names: Sequence[Name] = batch.queries if side == "query" else batch.targets
+    lengths = batch.query_lengths if side == "query" else batch.target_lengths
+    wanted = [
+        Wanted(*names[at], None if any_length or math.isnan(lengths[at]) else int(lengths[at]))
+        for at in (range(len(names)) if chosen is None else chosen.tolist())
+    ]
+    if not all(each.name or each.description for each in wanted):
+        raise InputError(
+            f"the report does not name all its {'queries' if side == 'query' else 'targets'}",
+            hint="search again with the columns qseqid and sseqid",
+        )
+    return wanted
+
+
+def _printed(batch: Batch, side: Side, chosen: Ints | None) -> "list[StoredSequence]":
+    from skerry.adapters.files.sequence_store import StoredSequence
+
+    names, letters = batch.queries if side == "query" else batch.targets, batch.sequences[side]
+    return [
+        StoredSequence.of(names[at].label, letters[at].upper().encode("latin-1", "replace"))
+        for at in (range(len(names)) if chosen is None else chosen.tolist())
+    ]
 
 
 LENGTHS = {

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from skerry.adapters.files.sequence_store import StoredSequence
+from skerry.adapters.reports.text import Ints
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet, Codes
 from skerry.matrices.errors import InputError
 from skerry.matrices.sequences import reverse_complement
@@ -75,6 +77,24 @@ class Strand:
         except InputError as error:
             raise InputError(error.cause, place=f"sequence {self.sequence.name}", hint=error.hint) from None
         return reverse_complement(codes) if self.reverse else codes
+
+
+class Places(NamedTuple):
+    """For each of many alignments: the strand that was read, its length, and the start and end on it."""
+
+    reverse: Ints
+    frame: Ints
+    length: Ints
+    start: Ints
+    end: Ints
+
+    @classmethod
+    def of(cls, first: Ints, last: Ints, length: Ints, genetic_code: int | None) -> "Places":
+        """As `Strand.holding`, in sequences of these lengths."""
+        reverse, width = first > last, 3 if genetic_code else 1
+        start, end = np.where(reverse, (length - first, length - last + 1), (first - 1, last))
+        frame = start % width
+        return cls(reverse, frame, (length - frame) // width, start // width, (end - frame) // width)
 
 
 def genetic_codes() -> list[int]:

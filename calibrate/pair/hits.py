@@ -40,12 +40,25 @@ LONGEST_ALIGNMENT = 10_000
 """Of a longer one, only so many letters should be measured."""
 
 _SHORTEST_REGION, _GRID = 1000, 100
+_MOST_STRAYING = 500
 
 
 @cache
 def sensitive_scoring() -> ScoringSystem:
     """Of the scores that were tried, these rank most remote relatives first."""
     return ScoringSystem.named("PFASUM60", 15, 1)
+
+
+def measured_share(spans: Ints, columns: Floats) -> tuple[Floats, Ints]:
+    """How much of each alignment to measure, and how far that strays from its straight way.
+
+    `spans` has a row for the queries and one for the targets. `columns` is NaN where it is not known.
+    """
+    # Gaps that cancel each other take the alignment off the diagonals of its two ends.
+    straying = np.where(np.isnan(columns), 16 + spans.min(0) // 16, (columns - spans.max(0)).clip(min=0))
+    share = (LONGEST_ALIGNMENT / spans.max(0).clip(min=1)).clip(max=1)
+    straying = np.where(share < 1, (straying + np.ptp(spans, axis=0)).clip(max=_MOST_STRAYING), straying)
+    return share, straying.astype(int)
 
 
 def region_around(start: Ints, end: Ints, length: Ints) -> tuple[Ints, Ints]:

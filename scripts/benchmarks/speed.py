@@ -120,7 +120,7 @@ def small_jobs() -> Rows:
     yield "`skerry --help`", str(timed(*SKERRY, "--help", repeats=9)), ""
     yield (
         "A small rewrite from the shipped table",
-        str(skerry("rewrite", EXAMPLES / "hits.xml", *DISCARD, repeats=9)),
+        str(skerry("rewrite", EXAMPLES / "hits.xml", "--method", "formula", *DISCARD, repeats=9)),
         "",
     )
     yield "`tune` on two proteins of length 300", str(skerry("tune", *pair_of(300, 0)[1:3], repeats=2)), ""

@@ -31,7 +31,7 @@ def by_hand(terms):
 
 @pytest.mark.parametrize("name", ["blastp.xml", "blastp.txt", "blastp.tsv", "blastp.json"])
 def test_both_evalues_follow_from_their_terms(name):
-    found = explained(name, *HIT)
+    found = explained(name, *HIT, "--method", "formula")
     for working in (found["tool"], found["skerry"]):
         assert by_hand(working["terms"]) == pytest.approx(working["evalue"], rel=1e-9)
     assert found["tool"]["evalue"] == pytest.approx(6.88e-07, rel=1e-3)

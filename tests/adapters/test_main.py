@@ -21,7 +21,7 @@ def modules_loaded_by(*arguments):
 
 def test_help_and_a_small_rewrite_load_nothing_heavy():
     assert "numpy" not in modules_loaded_by("--help")
-    loaded = modules_loaded_by("rewrite", EXAMPLES / "hits.xml")
+    loaded = modules_loaded_by("rewrite", EXAMPLES / "hits.xml", "--method", "formula")
     assert "numpy" in loaded and not loaded & {"numba", "scipy", "matplotlib", "Bio", "pyhmmer"}
 
 

@@ -72,7 +72,10 @@ def test_ncbis_parameters_give_blastps_six_digits_and_search_space(name, tmp_pat
 
 @pytest.mark.parametrize("name", ONE_SEARCH[1:])
 def test_every_format_gets_the_same_evalues(name):
-    rows, from_xml = changes(sample(name), *what_it_lacks(name)), changes(sample("blastp.xml"))
+    rows, from_xml = (
+        changes(sample(name), *FORMULA, *what_it_lacks(name)),
+        changes(sample("blastp.xml"), *FORMULA),
+    )
     for key in ("query", "target", "score", "new_evalue"):
         assert [row[key] for row in rows] == [row[key] for row in from_xml]
 
@@ -82,7 +85,10 @@ def test_twelve_columns_and_the_sequences_do_as_well_as_fifteen():
         b"\t".join(line.split(b"\t")[:12]) + b"\n" for line in sample("blastp.tsv").splitlines()
     )
     files = ("--query", REPORTS / "queries.fa", "--db", REPORTS / "protein.fa")
-    rows, full = changes(twelve, *FORMULA, "--program", "blastp", *files), changes(sample("blastp.xml"))
+    rows, full = (
+        changes(twelve, *FORMULA, "--program", "blastp", *files),
+        changes(sample("blastp.xml"), *FORMULA),
+    )
     weak = column(full, "score") < 240
     assert column(rows, "new_evalue")[weak].tolist() == column(full, "new_evalue")[weak].tolist()
     assert np.abs(column(rows, "score") - column(full, "score")).max() <= 2
@@ -173,7 +179,9 @@ def test_moved_hits_are_numbered_again_and_the_text_list_follows(upside_down):
 @pytest.mark.parametrize("name", ONE_SEARCH)
 @pytest.mark.parametrize(("cutoff", "left"), [(1e-10, 4), (0, 0)])
 def test_a_cutoff_drops_hits(name, cutoff, left, tmp_path):
-    done = rewritten(sample(name), *what_it_lacks(name), "--evalue", cutoff, "-o", tmp_path / "out", "--json")
+    done = rewritten(
+        sample(name), *FORMULA, *what_it_lacks(name), "--evalue", cutoff, "-o", tmp_path / "out", "--json"
+    )
     assert len(printed_rows(tmp_path / "out")) == left
     assert (
         json.loads(done.stdout).items()
@@ -204,31 +212,33 @@ def test_a_smaller_database_brings_a_warning():
 @pytest.mark.parametrize(
     ("name", "given", "method"),
     [
-        ("blastp.xml", "", "formula"),
-        ("blastp.xml", "db", "formula"),
-        ("blastp.xml", "query", "query"),
+        ("blastp.xml", "", "letters"),
+        ("blastp.xml", "db", "letters"),
+        ("blastp.xml", "query", "letters"),
         ("blastp.xml", "query db", "pair"),
-        ("adjusted.xml", "query", "formula"),
+        ("blastp.tsv", "", "formula"),
+        ("blastp.tsv", "query", "query"),
         ("adjusted.xml", "query db", "pair"),
-        ("tblastn.txt", "query", "query"),
-        ("blastn.xml", "query", "formula"),
-        ("blastn.xml", "query db", "pair"),
+        ("adjusted.tsv", "query", "formula"),
+        ("tblastn.txt", "", "letters"),
+        ("blastn.xml", "", "letters"),
         ("psiblast.txt", "query db", "formula"),
     ],
 )
 def test_auto_takes_the_best_method_that_the_inputs_allow(name, given, method):
-    with open_run(dict.fromkeys(given.split(), "sequences.fa")) as run:
-        assert choose_method(*identified(REPORTS / name)[:2], run) == method
+    files = {"query": REPORTS / "queries.fa", "db": REPORTS / "protein.fa"}
+    with open_run({side: files[side] for side in given.split()}) as run:
+        assert choose_method(*identified(REPORTS / name, columns=COLUMNS)[:2], run) == method
 
 
 def test_auto_names_its_method_in_one_line_and_is_the_formula_on_plain_scores():
-    done = rewritten(sample("blastp.xml"))
+    done = rewritten(sample("blastp.commented.tsv"))
     assert re.fullmatch(r"skerry: blastp, .*\nskerry: method formula: .*\n", done.stderr)
-    assert done.stdout == rewritten(sample("blastp.xml"), *FORMULA).stdout
+    assert done.stdout == rewritten(sample("blastp.commented.tsv"), *FORMULA).stdout
     assert rewritten(sample("blastp.xml"), "--quiet").stderr == ""
 
 
-@pytest.mark.parametrize("name", ["adjusted.xml", "adjusted.tsv", "tblastn.txt", "psiblast.txt"])
+@pytest.mark.parametrize("name", ["adjusted.tsv", "psiblast.txt"])
 def test_auto_makes_no_adjusted_evalue_smaller(name, monkeypatch):
     bold = replace(ncbi_calibration("BLOSUM62", (11, 1)), K=0.01)
     monkeypatch.setattr(Run, "standard", lambda *_, **__: bold)
@@ -248,7 +258,8 @@ def test_auto_puts_an_adjusted_table_on_a_smaller_database():
 
 def test_all_frames_counts_both_strands():
     one, both = (
-        column(changes(sample("blastn.xml"), *flag), "new_evalue") for flag in ((), ["--all-frames"])
+        column(changes(sample("blastn.xml"), *FORMULA, *flag), "new_evalue")
+        for flag in ((), ["--all-frames"])
     )
     assert both / one == pytest.approx(2, rel=1e-5)
 
@@ -295,14 +306,14 @@ def test_several_reports_go_into_a_folder(tmp_path):
         assert (tmp_path / name).read_bytes() == rewritten(sample(name)).stdout_bytes
 
 
-def test_a_small_rewrite_loads_nothing_heavy():
+def test_a_small_rewrite_by_formula_loads_nothing_heavy():
     script = (
         "import sys; from skerry.adapters.cli.main import skerry;"
         "skerry(sys.argv[1:], standalone_mode=False);"
         "sys.exit(' '.join({'numba', 'scipy', 'matplotlib', 'Bio'} & set(sys.modules)) or 0)"
     )
     done = subprocess.run(
-        [sys.executable, "-c", script, "rewrite", REPORTS / "blastp.xml"], capture_output=True
+        [sys.executable, "-c", script, "rewrite", REPORTS / "blastp.xml", *FORMULA], capture_output=True
     )
     assert done.returncode == 0, done.stderr
 

@@ -130,7 +130,9 @@ def test_a_table_without_coordinates_is_aligned_again():
 )
 def test_the_wrong_database_is_refused(tmp_path, damage, cause):
     records = list(SeqIO.parse(EXAMPLES / "proteins.fa", "fasta"))
-    changed = [r for r in records if "CDK8" not in r.id] if damage == "drop" else [r[::-1] for r in records]
+    changed = (
+        [r for r in records if r.id.encode() not in HITS] if damage == "drop" else [r[::-1] for r in records]
+    )
     SeqIO.write(changed, tmp_path / "db.fa", "fasta")
     output = tmp_path / "out.xml"
     assert cause in rewritten(HITS, *EXAMPLE[:3], tmp_path / "db.fa", "-o", output, status=1).stderr

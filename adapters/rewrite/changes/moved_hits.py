@@ -18,6 +18,7 @@ _LETTERS_KEPT = 5000
 _METHOD_REASONS = {
     "formula": "lambda, K and length correction of the scoring system",
     "query": "judged by this query's own chance scores",
+    "letters": "judged by shuffles of the aligned letters",
     "pair": "judged by the pair's own shuffles",
     "model": "the model's calibration",
 }
@@ -48,6 +49,7 @@ class MovedHits:
     def __init__(self, judged: Judged, run: Run) -> None:
         batch, self._search, estimate = judged
         self._batch, self._estimate, self._run = batch, estimate, run
+        self._methods = estimate.method_of_rows()
         self._row = _first_of_each(batch.hit, batch.log_evalue)
         self.query = batch.query[self._row]
         # A hit that came without an E-value passed no cut.
@@ -92,7 +94,7 @@ class MovedHits:
             return f"scores {self._estimate.score[row]:.4g}, and its shuffles {mean:.3g} ± {deviation:.2g}"
         if self._term("shuffles", row) == 0:
             return "beyond doubt without its repeats"
-        reason = _METHOD_REASONS.get(self._estimate.method.partition("+")[0], "")
+        reason = _METHOD_REASONS.get(self._methods[row].partition("+")[0], "")
         return f"{reason} (lambda {lambda_:.3g})" if reason and lambda_ > 0 else reason
 
     def _term(self, name: str, row: int) -> float:
@@ -100,7 +102,7 @@ class MovedHits:
 
     def _aligned_letters(self, row: int) -> bytes:
         """Only a method that looks at the sequences can have been moved by them."""
-        if not self._estimate.method.startswith(("query", "pair")):
+        if not self._estimate.method.startswith(("query", "letters", "pair")):
             return b""
         alignments = self._batch.alignments()
         if alignments.query_letters is not None and alignments.query_letters[row]:

@@ -34,7 +34,7 @@ class ChangesTable:
             _cells(batch.score if estimate.score is None else estimate.score),
             _cells(batch.evalue),
             [evalue_text(value) for value in estimate.log_evalue.tolist()],
-            [estimate.method] * len(batch),
+            estimate.method_of_rows().tolist(),
             *(_cells(np.broadcast_to(estimate.terms.get(name, np.nan), len(batch))) for name in terms),
         ]
         self._stream.write("".join("\t".join(row) + "\n" for row in zip(*columns, strict=True)).encode())

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
+from skerry.adapters.files.fasta_index import is_dna
 from skerry.adapters.files.scoring_files import load_matrix
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.settings import (
@@ -43,7 +45,7 @@ def first_beliefs(sample: Batch, run: Run) -> list[Search]:
         try:
             belief = _belief(program, sample.settings, run.options)
             _check_translation(belief, sample)
-            _check_alphabets(belief, run)
+            _check_alphabets(belief, sample, run)
             beliefs.append(belief)
         except InputError as error:
             errors.append(error)
@@ -228,7 +230,7 @@ def _translation_shown(sample: Batch) -> tuple[bool, bool] | None:
     return None if np.isnan(query + target) else (bool(query > 1.9 * columns), bool(target > 1.9 * columns))
 
 
-def _check_alphabets(belief: Search, run: Run) -> None:
+def _check_alphabets(belief: Search, sample: Batch, run: Run) -> None:
     """Refuse DNA for protein and the reverse, even where only lengths or a size are taken from it."""
     program = belief.program
     if program.scores != "matrix" or not belief.known_scoring:
@@ -242,4 +244,10 @@ def _check_alphabets(belief: Search, run: Run) -> None:
                 f"{'DNA' if dna else 'protein'} as --{side}",
                 place=store.place,
                 hint="give the sequences that were searched; for a table, check --program and the scores",
+            )
+        printed = "".join(islice(sample.sequences.get(side, ()), 20)).encode()
+        if printed and is_dna(printed.upper()) != dna:
+            raise InputError(
+                f"the table's sequences are not the {'DNA' if dna else 'proteins'} that {program.name} needs",
+                hint="check --program, --columns and the scores",
             )

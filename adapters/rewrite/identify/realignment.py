@@ -58,7 +58,7 @@ class Realigner:
     def realigned(self, search: Search) -> Realigned | None:
         if not self._rows.size:
             return None
-        if not (self._run.options.query and self._run.options.db):
+        if not self._has("query", "db"):
             return self._by_printed_letters(search.scoring)
         whole, local = _aligner(search.scoring, "global"), _aligner(search.scoring, "local")
         found = []
@@ -81,7 +81,7 @@ class Realigner:
 
     def genetic_code(self, search: Search, side: Side) -> int | None:
         """The code that clearly explains the report better than the search's own does, if any."""
-        if not getattr(self._run.options, side) or not self._rows.size:
+        if not self._has(side) or not self._rows.size:
             return None
         own = search.query_code if side == "query" else search.target_code
         misfits = dict.fromkeys([own or 1, *genetic_codes()], 0.0)
@@ -117,12 +117,22 @@ class Realigner:
             and not (spans >= sample.query_lengths[sample.query]).any()
         )
 
+    def _has(self, *sides: Side) -> bool:
+        return all(self._run.has(self._sample, side) for side in sides) and (
+            "db" not in sides or self._held.any()
+        )
+
+    @cached_property
+    def _held(self) -> np.ndarray:
+        """The rows whose targets `--db` does not lack."""
+        return self._run.holds(self._sample)[self._sample.hit]
+
     @cached_property
     def _rows(self) -> Ints:
         """Spread over the sample, those with gaps first, as they show the most."""
         at = self._sample.alignments()
         spans = np.abs(at.query_end - at.query_start) + 1, np.abs(at.target_end - at.target_start) + 1
-        cells = spans[0] * spans[1]
+        cells = np.where(self._held | ~self._held.any(), spans[0] * spans[1], np.nan)
         usual = np.flatnonzero(cells <= _USUAL_CELLS)
         gapped = (spans[0] != spans[1])[usual]
         rows = np.append(_spread(usual[gapped], _ROWS * 3 // 4), _spread(usual[~gapped], _ROWS))[:_ROWS]
@@ -166,7 +176,7 @@ class Realigner:
                     shown = np.flatnonzero(letters != PROTEIN.symbols.index("X"))
                     if stretch and letters.size == stretch.end - stretch.start:
                         yield stretch, shown, letters[shown], shown.size
-        elif at.identities is not None and self._run.options.query and self._run.options.db:
+        elif at.identities is not None and self._has("query", "db"):
             whole = _aligner(search.scoring, "global")
             for row, query, target in self._pairs(search):
                 own, other = (query, target) if side == "query" else (target, query)
@@ -181,6 +191,9 @@ class Realigner:
         at, found = self._sample.alignments(), []
         for row in self._rows.tolist() if at.query_letters and at.target_letters else ():
             assert at.query_letters and at.target_letters
+            # DIAMOND leaves the gaps out.
+            if at.columns is not None and at.columns[row] > len(at.query_letters[row]):
+                continue
             with suppress(InputError):
                 found.append((row, _sum_along(at.query_letters[row], at.target_letters[row], scoring)))
         found = [each for each in found if not math.isnan(each[1])]

@@ -1,6 +1,5 @@
 """The table of methods, and the choice among them."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
 from importlib import import_module
@@ -10,7 +9,7 @@ import numpy as np
 
 from skerry.adapters.messages import note, warn
 from skerry.adapters.reports.batch import Batch
-from skerry.adapters.rewrite.estimate import Estimate
+from skerry.adapters.rewrite.estimate import Estimate, at_new_size
 from skerry.adapters.rewrite.identify.search import in_words
 from skerry.adapters.rewrite.options import Options
 from skerry.adapters.rewrite.run import LENGTHS, Run, Side
@@ -31,6 +30,9 @@ METHODS = {
     "query": Method(
         "each query against shuffled proteins", ("length_correction", "all_frames", "null"), ("query",)
     ),
+    "letters": Method(
+        "each hit against shuffles of its aligned letters", ("null", "shuffles", "sensitive", "all_frames")
+    ),
     "pair": Method("each pair against its own shuffles", ("null", "shuffles", "sensitive"), ("query", "db")),
     "tool": Method("the search tool's own statistics", ("length_correction",)),
     "model": Method("each model's scores against those of its decoys", ("null",)),
@@ -43,8 +45,8 @@ def estimates(
     method: str, batches: Iterable[Batch], search: Search, run: Run
 ) -> Iterator[tuple[Batch, Estimate]]:
     options = run.options
-    judged = import_module(f"{__package__}.{method}").estimate(batches, search, run)
-    for batch, estimate in judged:
+    module = "partial_database" if method == "pair" and options.db else method
+    for batch, estimate in import_module(f"{__package__}.{module}").estimate(batches, search, run):
         by_default = options.method == "auto" and not (options.calibrations or options.model)
         held = by_default and method in ("formula", "query") and _tool_knew_more(batch, search)
         yield batch, _no_bolder(batch, estimate, search) if held else estimate
@@ -63,13 +65,17 @@ def choose_method(batch: Batch, search: Search, run: Run) -> str:
     method = _best_method(batch, search, run) if options.method == "auto" else options.method
     _check_use(method, search, options)
     _require_inputs(method, batch, search, run)
+    if method == "pair" and len(batch) and not run.holds(batch).any():
+        run.sequences(batch, "db")  # a file without any of the targets is the wrong one, and this says so
     _warn_of_unused(method, search, options)
     if options.method == "auto":
         could_be_better = (
             method in ("formula", "query") and _plain_matrix(search) and not options.calibrations
         )
-        lacking = " and ".join(f"--{side}" for side in _SIDES if not getattr(options, side))
-        advice = f"; with {lacking}, skerry can allow for each hit's composition" * could_be_better
+        lacking = " and ".join(f"--{side}" for side in _SIDES if not run.has(batch, side))
+        advice = f"; with {lacking}, skerry can allow for each hit's composition" * (
+            could_be_better and bool(lacking)
+        )
         note(f"method {method}: {METHODS[method].summary}{advice}")
     return method
 
@@ -88,11 +94,14 @@ def _best_method(batch: Batch, search: Search, run: Run) -> str:
         and _only_resizable(batch, search, run)
     ):
         return "tool"
-    if options.calibrations or not options.query or not _plain_matrix(search):
+    if options.calibrations or not _plain_matrix(search):
         return "formula"
-    if options.db:
+    if all(run.has(batch, side) for side in _SIDES):
         return "pair"
-    if not search.known_scoring or search.is_dna:
+    suits_pairs = options.length_correction != "classic" and not (options.null and not options.null.window)
+    if suits_pairs and run.shows_letters(batch):
+        return "letters"
+    if not options.query or not search.known_scoring or search.is_dna:
         return "formula"
     # Where the tool has allowed for the query's composition, the query's own parameters would do so twice.
     adjusted = search.tool.shows_adjustment and not search.exact and (batch.evalue > 0).any()
@@ -101,7 +110,9 @@ def _best_method(batch: Batch, search: Search, run: Run) -> str:
 
 def _only_resizable(batch: Batch, search: Search, run: Run) -> bool:
     """Whether the hits cannot be judged again, for want of raw scores or of the queries' lengths."""
-    lacks_scores = _lacks_raw_scores(batch, search) and not (run.options.query and run.options.db)
+    lacks_scores = _lacks_raw_scores(batch, search) and not (
+        run.shows_letters(batch) or all(run.has(batch, side) for side in _SIDES)
+    )
     return search.program.scores == "matrix" and (lacks_scores or run.lacks_lengths(batch, "query"))
 
 
@@ -116,7 +127,7 @@ def _check_use(method: str, search: Search, options: Options) -> None:
             f"the statistics of local alignment do not hold for {program.name}",
             hint="--method tool keeps its own statistics, and can change the database size",
         )
-    if method in ("query", "pair") and program.scores == "profiles":
+    if method in ("query", "letters", "pair") and program.scores == "profiles":
         raise InputError(f"{program.name} searches profiles, not sequences", hint="use --method formula")
     if options.calibrations and method != "formula":
         raise InputError(f"--method {method} has no use for a calibration", hint="use --method formula")
@@ -138,17 +149,26 @@ def _require_inputs(method: str, batch: Batch, search: Search, run: Run) -> None
         stated = batch.settings.matrix
         missing["its scores"] = f"the file of the scores {stated!r} as --matrix" if stated else SCORES_HINT
     for side in _SIDES:
-        if side in METHODS[method].needs and not getattr(options, side):
+        if side in METHODS[method].needs and not (
+            run.has(batch, side) if method == "pair" else options.query
+        ):
             missing["the queries" if side == "query" else "the targets"] = f"--{side}"
         elif run.lacks_lengths(batch, side) and (
-            side == "query" or (options.length_correction != "classic" and not batch.stated)
+            side == "query" or _needs_target_lengths(method, batch, options)
         ):
             missing[LENGTHS[side][0]] = LENGTHS[side][1]
-    if _lacks_raw_scores(batch, search) and method != "pair":
+    rescores = method in ("letters", "pair")
+    if method == "letters" and len(batch) and not run.shows_letters(batch):
+        missing["the aligned letters"] = (
+            "--query and --db for --method pair, or search with the columns qseq and sseq"
+        )
+    if _lacks_raw_scores(batch, search) and not rescores:
         missing["raw scores"] = "--query and --db for --method pair, or search with -m 8CBlr"
     parts: list[SizePart] = (
         ["residues", "sequences"] if options.length_correction == "classic" else ["residues"]
     )
+    if rescores and search.database and search.database.sequences > 0 and not search.is_dna:
+        parts = ["residues"] * search.program.target_translated
     if not options.db and (
         flags := [SIZE_FLAGS[part] for part in parts if not getattr(search.database, part, 0) > 0]
     ):
@@ -157,6 +177,13 @@ def _require_inputs(method: str, batch: Batch, search: Search, run: Run) -> None
         raise InputError(
             f"the report does not give {in_words(missing)}", hint=f"give {'; and '.join(missing.values())}"
         )
+
+
+def _needs_target_lengths(method: str, batch: Batch, options: Options) -> bool:
+    """Text may list some hits without theirs."""
+    if method == "letters":
+        return not batch.stated and bool(np.isnan(batch.target_lengths).all())
+    return options.length_correction != "classic" and not batch.stated
 
 
 def _warn_of_unused(method: str, search: Search, options: Options) -> None:
@@ -187,8 +214,6 @@ def _no_bolder(batch: Batch, estimate: Estimate, search: Search) -> Estimate:
         "the search may have allowed for more than its report shows, such as composition, so no "
         f"E-value is made smaller than its own; --method {estimate.method} lifts that"
     )
-    part = search.tool.size_parts(search)[0]
-    growth = getattr(search.database, part, math.nan) / getattr(search.searched, part, math.nan)
-    floor = batch.log_evalue + (math.log(growth) if growth > 0 else 0.0)
+    floor = at_new_size(batch, search)
     terms = {**estimate.terms, "held_at": np.where(floor > estimate.log_evalue, np.exp(floor), np.nan)}
     return replace(estimate, log_evalue=np.maximum(estimate.log_evalue, floor), terms=terms)

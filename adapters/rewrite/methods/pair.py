@@ -1,10 +1,9 @@
 """E-values from each pair's own shuffles, with scores computed again from the sequences."""
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +14,7 @@ from skerry.adapters.reports.text import Floats
 from skerry.adapters.rewrite.estimate import Estimate
 from skerry.adapters.rewrite.identify.evidence import least_score, reported_scores
 from skerry.adapters.rewrite.methods.pair_plan import Plan, Planner
+from skerry.adapters.rewrite.methods.tasks import measured_batches
 from skerry.adapters.rewrite.run import Run
 from skerry.adapters.tools.tool import Search
 from skerry.calibrate.calibration import Calibration, log_chance_of_any
@@ -24,36 +24,28 @@ from skerry.calibrate.pair.shuffles import LANES, Shuffle, relative_cost, scores
 from skerry.matrices.errors import InputError
 
 _Task = tuple[PairMethod, Hits]
+Method = TypeVar("Method", bound=PairMethod)
 
 
 def estimate(batches: Iterable[Batch], search: Search, run: Run) -> Iterator[tuple[Batch, Estimate]]:
-    waiting: deque[tuple[Batch, Plan | None]] = deque()
-    planner, method = Planner(search, run), cache(lambda: pair_method(search, run))
+    planner, method = Planner(search, run), cache(lambda: pair_method(search, run, PairMethod))
 
-    def tasks() -> Iterator[_Task | None]:
-        for batch in batches:
-            plan = planner.plan(batch) if len(batch) else None
-            waiting.append((batch, plan))
-            if plan:
-                effort = relative_cost(method().scores) * method().shuffles / LANES
-                yield from ((method(), hits) for hits in plan.tasks(effort, bool(method().null)))
-            yield None  # marks the end of a batch, so that the workers need not wait for it
+    def tasks(planned: tuple[Batch, Plan | None]) -> Iterator[_Task]:
+        if plan := planned[1]:
+            effort = relative_cost(method().scores) * method().shuffles / LANES
+            yield from ((method(), hits) for hits in plan.tasks(effort, bool(method().null)))
 
-    parts: list[NDArray[Any]] = []
-    for part in run.options.workers.map(_measure, tasks()):
-        if part is not None:
-            parts.append(part)
-            continue
-        batch, plan = waiting.popleft()
+    plans = ((batch, planner.plan(batch) if len(batch) else None) for batch in batches)
+    for (batch, plan), parts in measured_batches(plans, tasks, _measure, run, len):
         if plan:
-            evidence, parts = np.concatenate(parts), []
-            scores = _scores(plan, evidence, method(), search, run)
+            evidence, reported = np.concatenate(parts), scores_of_search(batch, search, run)
+            scores = judged_scores(batch, reported, plan.share, evidence, method(), search, run)
             yield batch, estimate_of("pair", scores, evidence, plan.stored_target_lengths, method(), search)
         else:
             yield batch, Estimate("pair", batch.log_evalue)
 
 
-def pair_method(search: Search, run: Run) -> PairMethod:
+def pair_method(search: Search, run: Run, kind: type[Method]) -> Method:
     options, scoring = run.options, search.scoring
     Shuffle.of(options.null)  # refuses a null that is for databases only
     if options.sensitive and search.is_dna:
@@ -69,11 +61,11 @@ def pair_method(search: Search, run: Run) -> PairMethod:
         standard = hybrid_calibration(scoring, seed=options.seed, workers=options.workers)
     searched = None if scoring is search.scoring else search.scoring
     shuffles = options.shuffles or LANES
-    return PairMethod(scoring, standard, options.null, shuffles, options.algorithm, options.seed, searched)
+    return kind(scoring, standard, options.null, shuffles, options.algorithm, options.seed, searched)
 
 
-def _measure(task: _Task | None) -> NDArray[Any] | None:
-    return task[0].measure(task[1]) if task else None
+def _measure(task: _Task) -> NDArray[Any]:
+    return task[0].measure(task[1])
 
 
 def estimate_of(
@@ -121,16 +113,28 @@ def estimate_of(
     )
 
 
-def _scores(plan: Plan, evidence: NDArray[Any], method: PairMethod, search: Search, run: Run) -> Floats:
-    """skerry's own, unless the search's count for more than the measured letters show."""
-    batch, standard = plan.batch, run.standard(search.scoring)
+def scores_of_search(batch: Batch, search: Search, run: Run) -> Floats:
     reported = reported_scores(batch, search)[0]
-    if search.tool.bits_give_scores:
-        reported = np.where(np.isnan(reported), _score_of(batch.bits, standard), reported)
-    carried = carried_scores(evidence["rescored"], reported * plan.share, batch, search)
+    if not search.tool.bits_give_scores:
+        return reported
+    return np.where(np.isnan(reported), _score_of(batch.bits, run.standard(search.scoring)), reported)
+
+
+def judged_scores(
+    batch: Batch,
+    reported: Floats,
+    share: Floats,
+    evidence: NDArray[Any],
+    method: PairMethod,
+    search: Search,
+    run: Run,
+) -> Floats:
+    """skerry's own, unless the search's count for more than the measured `share` of the letters shows."""
+    standard = run.standard(search.scoring)
+    carried = carried_scores(evidence["rescored"], reported * share, batch, search)
     carried[carried <= evidence["rescored"]] = np.nan
     # Where the beginning of a very long alignment is beyond doubt, the rest adds to it as usual.
-    cut = np.flatnonzero(plan.share < 1)
+    cut = np.flatnonzero(share < 1)
     sure = cut[method.judge(evidence["score"][cut], evidence[cut]).nats >= BEYOND_DOUBT]
     carried[sure] = reported[sure]
     if method.standard is not standard:

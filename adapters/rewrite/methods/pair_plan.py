@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise, product
-from typing import NamedTuple
 
 import numpy as np
 
 from skerry.adapters.files.sequence_store import StoredSequence
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.text import Floats, Ints
-from skerry.adapters.rewrite.run import Run
-from skerry.adapters.rewrite.strands import Strand
+from skerry.adapters.rewrite.run import Run, Side
+from skerry.adapters.rewrite.strands import Places, Strand
 from skerry.adapters.tools.tool import Search
 from skerry.calibrate.pair.alignments import Bands, best_alignment
-from skerry.calibrate.pair.hits import LONGEST_ALIGNMENT, Hits, region_around
+from skerry.calibrate.pair.hits import Hits, measured_share, region_around
 from skerry.matrices.alphabets import Alphabet, Codes
 from skerry.matrices.errors import InputError
 from skerry.matrices.sequences import SequenceBlock
@@ -25,19 +24,7 @@ _TASK_CELLS, _ROW_CELLS = 1.5e8, 3e4
 
 _LIKELY_SHUFFLED = 1e-25
 _MOST_CELLS_TO_SEARCH = 1e9
-_MOST_STRAYING = 500
 _REGIONS_KEPT = 1 << 15
-
-
-class _Side(NamedTuple):
-    """For each row: the number of its sequence, the strand that was read, and its alignment's place on it."""
-
-    sequence: Ints
-    reverse: Ints
-    frame: Ints
-    length: Ints
-    start: Ints
-    end: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,24 +79,20 @@ class Planner:
 
         codes = search.query_code, search.target_code
         query, target = (
-            self._side(stored, numbers[side], ends[:, 2 * side : 2 * side + 2].astype(int), codes[side])
+            self._places(stored, numbers[side], ends[:, 2 * side : 2 * side + 2].astype(int), codes[side])
             for side in (0, 1)
         )
         spans = np.stack([query.end - query.start, target.end - target.start])
-        # Gaps that cancel each other take the alignment off the diagonals of its two ends.
-        straying = np.where(np.isnan(columns), 16 + spans.min(0) // 16, (columns - spans.max(0)).clip(min=0))
-        share = (LONGEST_ALIGNMENT / spans.max(0).clip(min=1)).clip(max=1)
-        straying = np.where(share < 1, (straying + np.ptp(spans, axis=0)).clip(max=_MOST_STRAYING), straying)
+        share, straying = measured_share(spans, columns)
 
         regions: list[Codes] = []
         pairs, extents = [], []
-        for side, span, code in zip((query, target), (spans * share).astype(int), codes, strict=True):
-            first, end = region_around(side.start, side.start + span, side.length)
-            distinct, which = _distinct_rows(side.sequence, side.reverse, side.frame, first, end)
+        for side, (places, span) in enumerate(zip((query, target), (spans * share).astype(int), strict=True)):
+            measured = places._replace(end=places.start + span)
+            letters, which, first = self._regions(stored, numbers[side], measured, codes[side])
             pairs.append(len(regions) + which)
-            alphabet = search.scoring.alphabet
-            regions += [self._letters(stored[number], alphabet, code, *place) for number, *place in distinct]
-            extents += [side.start - first, side.start + span - first]
+            regions += letters
+            extents += [measured.start - first, measured.end - first]
 
         # Rows may come in any order, and the result must not depend on it.
         best_first = np.lexsort((*ends.T, batch.evalue, -batch.bits, -batch.score, pair))
@@ -119,41 +102,56 @@ class Planner:
             batch,
             regions,
             pairs=np.stack(pairs, axis=1),
-            extents=np.stack([*extents, straying.astype(int)], axis=1),
+            extents=np.stack([*extents, straying], axis=1),
             lengths=np.stack(
                 [searched.astype(int) if search.query_range else query.length, target.length], 1
             ),
             may_grow=(ends == ends[best]).all(axis=1),
             share=share,
-            stored_target_lengths=np.array([each.length for each in stored])[target.sequence],
+            stored_target_lengths=np.array([each.length for each in stored])[numbers[1]],
         )
+
+    def side(self, batch: Batch, side: Side, ends: Ints) -> tuple[Places, list[Codes], Ints, Ints]:
+        """The places of the rows on one side alone, and their `_regions`."""
+        code = self._search.query_code if side == "query" else self._search.target_code
+        stored, numbers = self._distinct(batch, side)
+        places = self._places(stored, numbers, ends, code)
+        return places, *self._regions(stored, numbers, places, code)
 
     def _sequences(self, batch: Batch) -> tuple[list[StoredSequence], Ints]:
         """The distinct sequences, and the numbers among them of each row's query and of its target."""
-        with_hits, query_of_row = np.unique(batch.query, return_inverse=True)
-        queries = self._run.sequences(batch, "query", with_hits, any_length=self._search.query_range)
-        stored: list[StoredSequence] = []
-        numbers = []
-        for sequences, of_row in ((queries, query_of_row), (self._run.sequences(batch, "db"), batch.hit)):
-            seen: dict[StoredSequence, int] = {}
-            numbers.append(
-                len(stored) + np.array([seen.setdefault(each, len(seen)) for each in sequences])[of_row]
-            )
-            stored += seen
-        return stored, np.stack(numbers)
+        (queries, query), (targets, target) = self._distinct(batch, "query"), self._distinct(batch, "db")
+        return queries + targets, np.stack([query, len(queries) + target])
 
-    def _side(self, stored: list[StoredSequence], numbers: Ints, ends: Ints, code: int | None) -> _Side:
-        """As `Strand.holding` does for one alignment, which words the errors."""
+    def _distinct(self, batch: Batch, side: Side) -> tuple[list[StoredSequence], Ints]:
+        if side == "query":
+            with_hits, of_row = np.unique(batch.query, return_inverse=True)
+            sequences = self._run.sequences(batch, side, with_hits, any_length=self._search.query_range)
+        else:
+            sequences, of_row = self._run.sequences(batch, side), batch.hit
+        seen: dict[StoredSequence, int] = {}
+        numbers = np.array([seen.setdefault(each, len(seen)) for each in sequences])
+        return list(seen), numbers[of_row]
+
+    def _places(self, stored: list[StoredSequence], numbers: Ints, ends: Ints, code: int | None) -> Places:
         (first, last), length = ends.T, np.array([each.length for each in stored])[numbers]
-        reverse, alphabet = first > last, self._search.scoring.alphabet
         impossible = (ends.min(axis=1) < 1) | (ends.max(axis=1) > length)
-        for row in (*np.flatnonzero(impossible)[:1], *np.flatnonzero(reverse)[:1]):
-            Strand.holding(stored[numbers[row]], first[row], last[row], alphabet, code)
-        start, end = np.where(reverse, (length - first, length - last + 1), (first - 1, last))
-        width = 3 if code else 1
-        frame = start % width
-        return _Side(
-            numbers, reverse, frame, (length - frame) // width, start // width, (end - frame) // width
+        for row in (*np.flatnonzero(impossible)[:1], *np.flatnonzero(first > last)[:1]):
+            # This words the errors.
+            Strand.holding(stored[numbers[row]], first[row], last[row], self._search.scoring.alphabet, code)
+        return Places.of(first, last, length, code)
+
+    def _regions(
+        self, stored: list[StoredSequence], numbers: Ints, places: Places, code: int | None
+    ) -> tuple[list[Codes], Ints, Ints]:
+        """The distinct regions around the places, which of them each row has, and where that starts."""
+        first, end = region_around(places.start, places.end, places.length)
+        distinct, which = _distinct_rows(numbers, places.reverse, places.frame, first, end)
+        alphabet = self._search.scoring.alphabet
+        return (
+            [self._letters(stored[number], alphabet, code, *place) for number, *place in distinct],
+            which,
+            first,
         )
 
     def _search_again(self, query: StoredSequence, target: StoredSequence) -> tuple[list[int], int]:

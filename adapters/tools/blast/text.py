@@ -157,9 +157,7 @@ class _Stretch:
         ends = np.full((len(self._rows), 5), np.nan)
         queries, targets = [""] * len(self._rows), [""] * len(self._rows)
         for row, hsp in zip(self._aligned, self._hsps, strict=True):
-            ends[row], query, target = aligned(self._text, hsp)
-            if len(query) == len(target):
-                queries[row], targets[row] = query, target
+            ends[row], queries[row], targets[row] = aligned(self._text, hsp)
         return Alignments(ends[:, 0], ends[:, 1], ends[:, 2], ends[:, 3], queries, targets, ends[:, 4])
 
     def _write(self, batch: Batch, revision: Revision) -> bytes:

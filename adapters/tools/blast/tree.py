@@ -6,7 +6,17 @@ from typing import Protocol
 import numpy as np
 
 from skerry.adapters.reports import styles
-from skerry.adapters.reports.batch import Alignments, Batch, Name, Names, Outline, Revision, Stated, rounds_of
+from skerry.adapters.reports.batch import (
+    Alignments,
+    Batch,
+    Decoded,
+    Name,
+    Names,
+    Outline,
+    Revision,
+    Stated,
+    rounds_of,
+)
 from skerry.adapters.reports.editing import Draft
 from skerry.adapters.reports.settings import UNKNOWN, Hints, Settings
 from skerry.adapters.reports.text import Floats, Ints, Ranges, Text
@@ -171,7 +181,7 @@ class _Stretch:
                 start, end = np.where(turn, end, start), np.where(turn, start, end)
             ends += [start, end]
         query, target = (
-            [side.string(row) for row in range(len(side))] if len(side) == len(self._hsps) else None
+            Decoded(len(side), side.string) if len(side) == len(self._hsps) else None
             for side in map(self._tree.values, ("qseq", "hseq"))
         )
         columns = self._optional("align-len", self._hsps)

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from skerry.adapters.files.reading import decode
-from skerry.adapters.reports.batch import Alignments, Batch
+from skerry.adapters.reports.batch import Alignments, Batch, Decoded
 from skerry.adapters.reports.settings import Hints, Program, Settings
 from skerry.adapters.reports.source import Source, cut_short, open_spool, split_at
 from skerry.adapters.reports.styles import FASTA_EVALUE
@@ -18,7 +18,8 @@ from skerry.adapters.reports.text import Text
 from skerry.adapters.tools.fasta.command import COMMAND, Command
 from skerry.adapters.tools.fasta.statistics import fitted_line
 from skerry.adapters.tools.fasta.text_edits import SIZE, write
-from skerry.adapters.tools.fasta.text_query import DAMAGED, END, Mention, Query
+from skerry.adapters.tools.fasta.text_letters import aligned_letters
+from skerry.adapters.tools.fasta.text_query import DAMAGED, END, Hit, Mention, Query
 from skerry.calibrate.search_space import DatabaseSize
 from skerry.matrices.errors import InputError
 
@@ -178,10 +179,25 @@ def _batch(text: Text, queries: list[Query], settings: Settings) -> Batch:
             "ranked_by": ranked_by,
             **dict(zip(("lambda", "rho", "mu"), fits.reshape(-1, 3)[hit_query[hit]].T, strict=True)),
         },
-        alignments=lambda: Alignments(*ends.reshape(-1, 4).T),
+        alignments=cache(partial(_alignments, text, hits, ends.reshape(-1, 4), settings.program)),
         write=partial(write, text, queries),
         evalue_style=FASTA_EVALUE,
     )
+
+
+def _alignments(text: Text, hits: list[Hit], ends: np.ndarray, program: Program) -> Alignments:
+    shown = [aligned for hit in hits for _, aligned in hit.rows()]
+
+    @cache
+    def letters(row: int) -> tuple[str, str]:
+        if not (mention := shown[row]) or not mention.ends:
+            return "", ""
+        return aligned_letters(
+            text.data[mention.numbers.end() - 1 : mention.block[1]], ends[row], program.translated
+        )
+
+    sides = Decoded(len(shown), lambda row: letters(row)[0]), Decoded(len(shown), lambda row: letters(row)[1])
+    return Alignments(ends[:, 0], ends[:, 1], ends[:, 2], ends[:, 3], *sides)
 
 
 def _evalues(text: Text, rows: list[list[Mention]]) -> np.ndarray:
