@@ -55,6 +55,7 @@ _DECOY_OPTIONS = {
 @click.option("--q-values", metavar="TSV", help="Write the q-values of the hits to real sequences.")
 @click.option("--html", metavar="FILE", help="Write a page with plots too.")
 @click.option("--plot", metavar="FILE", help="Plot seen over expected, as .png, .svg or .pdf.")
+@click.option("--multiqc", metavar="NAME_mqc.json", help="Write the verdict for MultiQC too.")
 @run_options
 def command(
     report: str,
@@ -62,6 +63,7 @@ def command(
     q_values: str | None,
     html: str | None,
     plot: str | None,
+    multiqc: str | None,
     run: Run,
     **options: Any,
 ) -> None:
@@ -79,7 +81,7 @@ def command(
     if q_values and not options["decoy_prefix"]:
         raise click.UsageError("--q-values needs a mixed database, with --decoy-prefix")
     inputs = [report, *(options[name] for name in ("query", "db", "related", "labels"))]
-    check_paths(inputs=inputs, outputs=[run.output, fit, q_values, html, plot])
+    check_paths(inputs=inputs, outputs=[run.output, fit, q_values, html, plot, multiqc])
     against = _known_truth(options)
 
     from skerry.adapters.commands.audit.auditing import audit_report
@@ -89,7 +91,7 @@ def command(
     check_plot_path(plot)
     result = audit_report(report, against=against, fit=fit is not None, seed=run.seed, **options)
     as_page = Path(run.output).suffix.lower() in (".html", ".htm")
-    save_audit(result, correction=fit, q_values=q_values, html=html, plot=plot)
+    save_audit(result, correction=fit, q_values=q_values, html=html, plot=plot, multiqc=multiqc)
     save_audit(result, **{"json" if run.json else "html" if as_page else "text": run.output})
 
 

@@ -12,7 +12,7 @@ from skerry.adapters.cli.rewrite_options import job_options, old_size_options, o
 from skerry.adapters.cli.run_options import Run
 
 if TYPE_CHECKING:
-    from skerry.adapters.rewrite.observers import Summary
+    from skerry.adapters.rewrite.changes.summary import Summary
 
 
 @click.command("rewrite")
@@ -49,4 +49,5 @@ def run_job(
     if run.json:
         from importlib.metadata import version
 
-        click.echo(json.dumps({"schema": 1, "version": version("skerry"), **asdict(summary)}))
+        record = {"schema": 1, "version": version("skerry"), **asdict(summary)}
+        click.echo(json.dumps(record | {"methods_sentence": summary.methods_sentence}))

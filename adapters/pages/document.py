@@ -6,7 +6,7 @@ Every string in the parts is text, never markup.
 import html
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import groupby
@@ -35,6 +35,13 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """What went in, each under its label. Plain text leaves it out: it stands in the command line."""
+
+    values: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Table:
     """`align` has a `<` for each column of words and a `>` for each column of numbers."""
 
@@ -51,7 +58,7 @@ class Plot:
     save: Callable[[Path], None]
 
 
-Block = str | Heading | Finding | Table | Plot
+Block = str | Heading | Finding | Facts | Table | Plot
 
 
 def as_text(blocks: Iterable[Block]) -> str:
@@ -107,6 +114,9 @@ def _markup(block: Block) -> str:
             body = "\n".join(_row("td", row, align) for row in rows)
             table = f"<table><thead>{_row('th', columns, align)}</thead>\n<tbody>{body}</tbody></table>"
             return f'<div class="scroll" tabindex="0">{table}</div>'
+        case Facts(values):
+            items = (f"<dt>{_escape(label)}</dt><dd>{_escape(value)}</dd>" for label, value in values.items())
+            return f"<dl>{''.join(items)}</dl>"
         case Plot(caption):
             return f"<figure>{_svg(block)}<figcaption>{_escape(caption)}</figcaption></figure>"
         case _:

@@ -18,10 +18,11 @@ from skerry.adapters.files.writing import open_output
 from skerry.adapters.messages import note, warn
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.settings import UNKNOWN, Settings
+from skerry.adapters.rewrite.changes.summary import Summary
 from skerry.adapters.rewrite.estimate import Estimate, Judged
 from skerry.adapters.rewrite.identify.search import as_of, identify, line_about
 from skerry.adapters.rewrite.methods.choice import choose_method, estimates
-from skerry.adapters.rewrite.observers import Observer, Summary, side_outputs
+from skerry.adapters.rewrite.observers import Observer, side_outputs
 from skerry.adapters.rewrite.options import takes_options
 from skerry.adapters.rewrite.run import Run, open_run
 from skerry.adapters.tools.registry import read_report
@@ -52,7 +53,7 @@ def rewrite_report(
     """
     paths = as_list(reports)
     with open_run(options, explaining=bool(table or html)) as run, ExitStack() as outputs:
-        summary, destinations = Summary(seed=run.options.seed), _destinations(paths, output)
+        summary, destinations = Summary.of(run.options), _destinations(paths, output)
         # A single output appears only when the side outputs have gone well too.
         single = outputs.enter_context(open_output(destinations[0][0])) if len(destinations) == 1 else None
         observers = [summary.add, *outputs.enter_context(side_outputs(run, paths, table, html, plot))]

@@ -60,6 +60,33 @@ def test_a_page_stands_alone_and_keeps_names_as_text(pages, name):
     assert any(row[:1] == [ODD_NAME] for row in contents.rows)
 
 
+@pytest.mark.parametrize("name", ["audit.html", "rewrite.html"])
+def test_a_page_names_its_input_repeats_no_heading_and_ends_in_a_next_step(pages, name):
+    page = (pages / name).read_text(encoding="utf-8")
+    assert "<dt>Report</dt><dd>standard input</dd>" in page
+    assert "<dt>Seed</dt><dd>1</dd>" in page
+    for head in re.findall("<thead>.*?</thead>", page):
+        headings = re.findall("<th[ >].*?</th>", head)
+        assert len(set(headings)) == len(headings) > 1
+    assert re.findall("<h2>(.*?)</h2>", page)[-1] == "What to do next"
+
+
+def test_the_page_and_the_json_give_one_sentence_with_the_settings_of_the_run(tmp_path):
+    sequences = ["--query", EXAMPLES / "queries.fa", "--db", EXAMPLES / "proteins.fa"]
+    settings = ["--null", "window10", "--shuffles", 64, "--seed", 5, "--evalue", 0.01, "--db-seqs", 1000]
+    outputs = ["-o", tmp_path / "true.xml", "--html", tmp_path / "page.html", "--json"]
+    record = json.loads(run_skerry("rewrite", EXAMPLES / "hits.xml", *sequences, *settings, *outputs).stdout)
+    [search] = record["searches"]
+    assert record["methods_sentence"] == (
+        f"E-values of the blastp search (BLOSUM62 11/1, database of {search['size']:,} {search['unit']}) "
+        f"were recalculated with skerry {record['version']} by comparing each hit with shuffles of its own "
+        "sequences (method pair, null window10, shuffles 64, seed 5), and hits with E ≤ 0.01 were kept."
+    )
+    page = html.unescape((tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert record["methods_sentence"] in page
+    assert all(f"<dd>{fact}</dd>" in page for fact in ("window10", EXAMPLES / "proteins.fa"))
+
+
 def test_the_page_of_a_rewrite_agrees_with_its_table(pages):
     best, previous = [], None
     for row in (line.split("\t") for line in (pages / "table.tsv").read_text().splitlines()[1:]):

@@ -32,8 +32,8 @@ from rewriting import (
 from small_world import COLUMNS, REPORTS
 
 from skerry.adapters.reports import source
+from skerry.adapters.rewrite.changes.summary import Summary
 from skerry.adapters.rewrite.methods.choice import choose_method
-from skerry.adapters.rewrite.observers import Summary
 from skerry.adapters.rewrite.run import Run, open_run
 from skerry.adapters.tools.blast.parameters import ncbi_calibration
 from skerry.calibrate.search_space import Spans

@@ -82,6 +82,9 @@ def audit_report(
     """
     if not all(math.exp(LOG_SMALLEST) <= threshold < 1e100 for threshold in thresholds):
         raise InputError("thresholds must be E-values from 1e-180 to 1e100")
+    known = {"Labels": against.file} if isinstance(against, Labels) else {"Relatives": against.related}
+    files = {"Queries": query, "Database": db, **known}
+    inputs = {label: name_of(path) for label, path in files.items() if path is not None}
     pairs = read_pairs(report, columns)
     with ExitStack() as stack:
         query, db = (None if path is None else stack.enter_context(rereadable(path)) for path in (query, db))
@@ -109,6 +112,7 @@ def audit_report(
         worst,
         _sensitivity(truth.credit, log_evalue, hits, [tally.threshold for tally in assessment.tallies]),
         _discoveries(pairs, truth),
+        inputs=inputs | ({"Seed": str(seed)} if fit else {}),
     )
     return _with_correction(result, pairs.program, truth.sequences, thresholds, seed) if fit else result
 

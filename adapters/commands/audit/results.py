@@ -72,6 +72,8 @@ class Audit:
     correction, held_out
         If a fit was asked for: the correction, and how half of the queries fare under one that
         was fitted without them.
+    inputs
+        The other files that were read, and the seed if one was used, each under a label.
     """
 
     report: str
@@ -85,6 +87,7 @@ class Audit:
     discoveries: Discoveries | None = None
     correction: EvalueCorrection | None = None
     held_out: Assessment | None = None
+    inputs: dict[str, str] = field(default_factory=dict)
 
     @property
     def verdict(self) -> Verdict:

@@ -4,15 +4,27 @@ import math
 from collections.abc import Iterable, Iterator
 from functools import partial
 from json import dumps
+from typing import Any
 
 import numpy as np
 
+from skerry.adapters.commands.audit.multiqc import save_for_multiqc
 from skerry.adapters.commands.audit.results import SUSPECT_EVALUE, Audit, Discoveries, Sensitivity
 from skerry.adapters.files.calibration_files import correction_record
 from skerry.adapters.files.cells import as_cell
 from skerry.adapters.files.reading import FilePath
 from skerry.adapters.files.writing import open_output
-from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table, as_text, rounded, save_page
+from skerry.adapters.pages.document import (
+    Block,
+    Facts,
+    Finding,
+    Heading,
+    Plot,
+    Table,
+    as_text,
+    rounded,
+    save_page,
+)
 from skerry.adapters.pages.figure import BLUE, GREY, ORANGE, figure
 from skerry.calibrate.audit.correction import EvalueCorrection
 from skerry.calibrate.audit.false_hits import FalseHits
@@ -34,6 +46,7 @@ def save_audit(
     plot: FilePath | None = None,
     correction: FilePath | None = None,
     q_values: FilePath | None = None,
+    multiqc: FilePath | None = None,
 ) -> None:
     """Write an audit to each file that is named; `-` is standard output.
 
@@ -47,6 +60,8 @@ def save_audit(
         The fitted correction, which needs an audit with `fit=True`.
     q_values
         A table of the hits to real sequences, which needs an audit with a decoy prefix.
+    multiqc
+        A row for MultiQC's report. MultiQC finds it if its name ends in `_mqc.json`.
     """
     if correction and not audit.correction:
         raise InputError("this audit has no correction", hint="audit with fit=True")
@@ -56,6 +71,8 @@ def save_audit(
         _write([dumps(correction_record(audit.correction), indent=2, allow_nan=False), "\n"], correction)
     if q_values and audit.discoveries:
         _write(_q_value_lines(audit.discoveries), q_values)
+    if multiqc:
+        save_for_multiqc(audit, multiqc)
     if html:
         save_page(f"Audit of {audit.report}", _findings(audit), html)
     if plot:
@@ -81,11 +98,16 @@ def _findings(audit: Audit) -> Iterator[Block]:
     hits = audit.false_hits
     yield _finding(audit.assessment)
     yield " ".join([f"Queries: {hits.queries:,}. Counted as false: hits {audit.basis}.", *audit.notes])
+    yield Facts({"Report": audit.report, **audit.inputs})
     yield from _tallies(audit.assessment, math.exp(hits.log_cutoff))
     yield Plot(
         "False hits up to each E-value. Honest E-values follow the dashes.", partial(_plot_false_hits, hits)
     )
-    yield Plot("Seen over expected, with 95% intervals.", partial(_plot_ratios, audit.assessment))
+    yield Plot(
+        "Seen over expected, with 95% intervals. Above the band, E-values are too bold: they make chance "
+        "hits look significant. Below it they are too cautious.",
+        partial(_plot_ratios, audit.assessment),
+    )
     if audit.worst:
         yield from _worst_queries(audit)
     if audit.sensitivity:
@@ -96,6 +118,26 @@ def _findings(audit: Audit) -> Iterator[Block]:
         yield Table(("q-value ≤", "hits"), ">>", rows)
     if audit.correction and audit.held_out:
         yield from _correction(audit.correction, audit.held_out)
+    yield Heading("What to do next")
+    yield _next_step(audit)
+
+
+def _next_step(audit: Audit) -> str:
+    if audit.verdict == Verdict.HONEST:
+        return "Use these E-values as they are, at the thresholds that are called honest above."
+    if audit.verdict == Verdict.UNDECIDED:
+        return "Search with more queries, and audit again. A thousand can show E-values honest at 0.1."
+    if audit.held_out and audit.held_out.verdict == Verdict.HONEST:
+        return "Give the saved correction to `skerry rewrite --correction`, for searches made like this one."
+    if audit.worst or audit.held_out:
+        return (
+            "Judge each hit on its own, with `skerry rewrite REPORT --query FASTA --db FASTA`, and audit "
+            "the new report. One correction for all queries is unlikely to mend this."
+        )
+    return (
+        "Audit again with `--fit FILE`, and give that file to `skerry rewrite --correction`. "
+        "Or judge each hit on its own, with `skerry rewrite REPORT --query FASTA --db FASTA`."
+    )
 
 
 def _finding(assessment: Assessment) -> Finding:
@@ -165,7 +207,7 @@ def _ratio(tally: Tally) -> str:
 def _tallies(assessment: Assessment, cutoff: float | None = None) -> Iterator[Block]:
     by_query = assessment.anchor.queries is not None
     columns = ["E ≤", "verdict", "false hits", "95% interval", "expected", "ratio"]
-    columns += ["queries hit", "95% interval", "expected"] * by_query
+    columns += ["queries hit", "their interval", "queries expected"] * by_query
     rows = [
         [f"{tally.threshold:g}", tally.verdict, *_cells(tally.hits), rounded(tally.hits.ratio)]
         + (_cells(tally.queries) if tally.queries else [])
@@ -200,7 +242,9 @@ def _relatives(sensitivity: Sensitivity) -> Iterator[Block]:
     cuts = {f"E ≤ {threshold:g}": share for threshold, share in sensitivity.at_evalue.items()}
     cuts |= {f"{rate:g} errors a query": share for rate, share in sensitivity.at_errors_per_query.items()}
     yield Heading("Relatives found")
-    yield Table(("cut", "found"), "<>", [(cut, f"{share:.1%}") for cut, share in cuts.items()])
+    yield Table(
+        ("threshold", "relatives found"), "<>", [(cut, f"{share:.1%}") for cut, share in cuts.items()]
+    )
 
 
 def _correction(correction: EvalueCorrection, held_out: Assessment) -> Iterator[Block]:
@@ -232,7 +276,7 @@ def _plot_false_hits(hits: FalseHits, path: FilePath) -> None:
         axes = drawing.subplots()
         axes.loglog(evalue, expected, "--", color=GREY, label="expected")
         axes.loglog(evalue, np.where(seen, seen, np.nan), color=ORANGE, drawstyle="steps-post", label="seen")
-        axes.set(xlabel="E-value", ylabel="false hits", ylim=(min(0.1, expected[-1] / 10), None))
+        axes.set(xlabel="E-value", ylabel="false hits up to it", ylim=(min(0.1, expected[-1] / 10), None))
         drawing.legend(loc="outside upper center", ncols=2)
 
 
@@ -242,19 +286,23 @@ def _plot_ratios(assessment: Assessment, path: FilePath) -> None:
     series = [("false hits", ORANGE, 0.88, [tally.hits for tally in tallies])]
     if assessment.anchor.queries:
         counts = [tally.queries for tally in tallies if tally.queries]
-        series.append(("queries with one", BLUE, 1.14, counts))
+        series.append(("queries with a false hit", BLUE, 1.14, counts))
+    open_mark: dict[str, Any] = {"markersize": 5, "markerfacecolor": "none"}
     thresholds = np.array([tally.threshold for tally in tallies])
     with figure(path, **_SMALL) as drawing:
         axes = drawing.subplots()
-        axes.axhspan(1 / HONEST_WITHIN, HONEST_WITHIN, color=GREY, alpha=0.2, linewidth=0)
         axes.axhline(1, color=GREY, linestyle="--")
         for label, colour, nudge, counts in series:
             ratio, low, high = np.array([np.divide((c.seen, c.low, c.high), c.expected) for c in counts]).T
             at, some = thresholds * nudge, ratio > 0
             axes.vlines(at[some], low[some], high[some], color=colour)
             axes.plot(at[some], ratio[some], "o", color=colour, markersize=5, label=label)
-            axes.plot(at[~some], high[~some], "v", color=colour, markersize=5, markerfacecolor="none")
-        axes.set(xscale="log", yscale="log", xlabel="E-value", ylabel="seen ÷ expected")
+            axes.plot(at[~some], high[~some], "v", color=colour, **open_mark)
+        if not all(count.seen for *_, counts in series for count in counts):
+            axes.plot([], [], "v", color=GREY, label="none seen: at most this", **open_mark)
+        band = f"honest: within {HONEST_WITHIN:g} times"
+        axes.axhspan(1 / HONEST_WITHIN, HONEST_WITHIN, color=GREY, alpha=0.2, linewidth=0, label=band)
+        axes.set(xscale="log", yscale="log", xlabel="E-value threshold", ylabel="seen ÷ expected")
         axes.set_xlim(thresholds[0] / 3, thresholds[-1] * 3)
         axes.set_ylim(min(axes.get_ylim()[0], 0.1), max(axes.get_ylim()[1], 10))
-        drawing.legend(loc="outside upper center", ncols=2)
+        drawing.legend(loc="outside upper center", ncols=2, fontsize="small")

@@ -8,11 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.adapters.files.reading import FilePath
-from skerry.adapters.pages.document import Block, Finding, Heading, Plot, Table, rounded, save_page
+from skerry.adapters.files.reading import FilePath, name_of
+from skerry.adapters.pages.document import Block, Facts, Finding, Heading, Plot, Table, rounded, save_page
 from skerry.adapters.reports.batch import Revision
 from skerry.adapters.rewrite.changes.moved_hits import MovedHits, Mover
 from skerry.adapters.rewrite.changes.plot import ChangeGrid, plot_changes, stretched
+from skerry.adapters.rewrite.changes.summary import HOW_METHODS_JUDGE, Summary
 from skerry.adapters.rewrite.estimate import Judged
 from skerry.adapters.rewrite.run import Run
 from skerry.calibrate.audit.false_hits import LOG_SMALLEST, ROUNDING
@@ -60,19 +61,19 @@ class Changes:
         self._thresholds = sorted({*_THRESHOLDS, self._cut})
         self._tallies = np.zeros((len(self._thresholds), 4), np.int64)
         self._grid = ChangeGrid(self._cut)
-        self._methods: dict[str, None] = {}
+        self._summary = Summary.of(run.options)
         self._hits = self._dropped = 0
-        self._lost = _Shortlist(f"No longer at E ≤ {self._cut:g}")
-        self._gained = _Shortlist(f"Newly at E ≤ {self._cut:g}")
-        self._promoted = _Shortlist(f"New best hits at E ≤ {self._cut:g}")
+        self._lost = _Shortlist(f"Lost: no longer at E ≤ {self._cut:g}")
+        self._gained = _Shortlist(f"Gained: newly at E ≤ {self._cut:g}")
+        self._promoted = _Shortlist(f"Now the best hit of their query, at E ≤ {self._cut:g}")
         self._others = _Shortlist("Others that moved tenfold or more")
 
     def add(self, judged: Judged, revision: Revision) -> None:
-        batch, _, estimate = judged
+        batch = judged.batch
         if not len(batch):
             return
         hits = MovedHits(judged, self._run)
-        self._methods[estimate.method] = None
+        self._summary.add(judged, revision)
         self._hits += hits.query.size
         self._dropped += hits.query.size - np.unique(batch.hit[revision.row_rank >= 0]).size
         self._grid.add(hits.log_old, hits.log_new)
@@ -97,28 +98,65 @@ class Changes:
         plot_changes(self._grid, path)
 
     def save_page(self, path: FilePath, reports: str) -> None:
-        save_page(f"Rewrite of {reports}", self._blocks(), path)
+        save_page(f"Rewrite of {reports}", self._blocks(reports), path)
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self, reports: str) -> Iterator[Block]:
         if not self._hits:
             yield Finding("There is no hit to rewrite.")
+            yield "If you expected hits, search again with a larger E-value cut-off."
             return
         before, _, lost, gained = self._tallies[self._thresholds.index(self._cut)].tolist()
         yield Finding(
             f"Hits at E ≤ {self._cut:g}: {before:,} before and {before - lost + gained:,} now, "
             f"with {lost:,} lost and {gained:,} gained."
         )
-        dropped = f" Dropped from the report: {self._dropped:,}." if self._dropped else ""
-        methods = ", ".join(self._methods)
-        yield f"Method: {methods}. Hits, each by its best alignment: {self._hits:,}.{dropped}"
+        yield Facts(dict(self._facts(reports)))
         rows = [
             [f"{threshold:g}", *(f"{count:,}" for count in tally)]
             for threshold, tally in zip(self._thresholds, self._tallies.tolist(), strict=True)
         ]
-        yield Table(("E ≤", "before", "now", "lost", "gained"), ">>>>>", rows)
-        yield Plot("Hits above the diagonal are now less significant.", partial(plot_changes, self._grid))
+        yield Table(("E ≤", "hits before", "hits now", "lost", "gained"), ">>>>>", rows)
+        yield Plot(
+            "Each dot is a hit, or several with like E-values. Those above the diagonal are now less "
+            "significant. The axes squeeze the smallest E-values together.",
+            partial(plot_changes, self._grid),
+        )
         for shortlist in (self._lost, self._gained, self._promoted, self._others):
             yield from shortlist.blocks()
+        yield Heading("For your methods section")
+        yield str(self._summary.methods_sentence)
+        yield Heading("What to do next")
+        yield from self._next_steps()
+
+    def _facts(self, reports: str) -> Iterator[tuple[str, str]]:
+        summary, options = self._summary, self._run.options
+        yield "Report", reports
+        yield "Search", "; ".join(each.removeprefix("the ") for each in summary.searches_in_words)
+        for label, path in (("Queries", options.query), ("Database", options.db), ("Models", options.model)):
+            if path:
+                yield label, name_of(path)
+        ways = (f"{each}: E-values {HOW_METHODS_JUDGE[each.partition('+')[0]]}" for each in summary.methods)
+        yield "Method", "; ".join(ways)
+        nulls = {None: "none; nothing was shuffled in this run", "auto": "skerry's default"}
+        yield "Null (how to shuffle)", nulls.get(summary.null, str(summary.null))
+        yield "Seed", str(summary.seed)
+        dropped = f"; {self._dropped:,} of them left out of the new report" if self._dropped else ""
+        yield "Hits", f"{self._hits:,}, each counted by its best alignment{dropped}"
+
+    def _next_steps(self) -> Iterator[str]:
+        if self._lost.count:
+            yield (
+                "A lost hit may still be a relative, but this alignment is too weak to show it. "
+                "Look for other evidence, such as a shared domain."
+            )
+        if self._summary.method == "formula" and not self._run.options.calibrations:
+            yield (
+                "This method cannot allow for biased or repetitive sequences. For a search with a "
+                "scoring matrix, give --query and --db, and skerry will."
+            )
+        if self._run.options.evalue is None:
+            yield f"To keep only the significant hits, rewrite with --evalue {self._cut:g}."
+        yield "To see how one hit got its E-value, run: skerry explain REPORT QUERY TARGET"
 
 
 def _passing(hits: MovedHits, threshold: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

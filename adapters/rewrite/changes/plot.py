@@ -12,7 +12,7 @@ from skerry.calibrate.audit.false_hits import LOG_SMALLEST, ROUNDING
 _STEP = 0.04
 _LOG_LARGEST = math.log(1e12)
 _TICKS = (1e-100, 1e-30, 1e-10, 1e-3, 1, 1e3, 1e10)
-_KINDS = (("same side", GREY), ("lost", ORANGE), ("gained", BLUE))
+_KINDS = (("same side of the cut", GREY), ("lost", ORANGE), ("gained", BLUE))
 
 
 def stretched(log_evalue: ArrayLike) -> NDArray[np.float64]:
@@ -40,17 +40,15 @@ def plot_changes(grid: ChangeGrid, path: FilePath) -> None:
     used = [cut, *grid.centres[grid.counts.any(axis=(0, 1)) | grid.counts.any(axis=(0, 2))]]
     limits = min(used) - 0.5, max(used) + 0.5
     size = 24 if np.count_nonzero(grid.counts) < 200 else 6
-    with figure(path, width=4.6, height=4.6) as drawing:
+    with figure(path, width=4.6, height=4.9) as drawing:
         axes = drawing.subplots()
-        axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-        axes.axhline(cut, color=GREY, linewidth=0.8, linestyle=":")
-        axes.axvline(cut, color=GREY, linewidth=0.8, linestyle=":")
         for (kind, colour), counts in zip(_KINDS, grid.counts, strict=True):
             old, new = grid.centres[np.array(np.nonzero(counts))]
             axes.scatter(old, new, size, colour, linewidths=0, label=f"{kind} ({counts.sum():,})")
+        axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8, label="no change")
+        axes.axhline(cut, color=GREY, linewidth=0.8, linestyle=":", label=f"the cut, E = {grid.cut:g}")
+        axes.axvline(cut, color=GREY, linewidth=0.8, linestyle=":")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_ticks(stretched(np.log(_TICKS)), [f"{tick:g}" for tick in _TICKS])
-        axes.set(xlim=limits, ylim=limits, xlabel="old E-value", ylabel="new E-value")
-        drawing.legend(
-            loc="outside upper center", ncols=3, fontsize="small", handletextpad=0, columnspacing=1
-        )
+        axes.set(xlim=limits, ylim=limits, xlabel="E-value in the report", ylabel="E-value by skerry")
+        drawing.legend(loc="outside upper center", ncols=2, fontsize="small")

@@ -15,11 +15,12 @@ from skerry.adapters.reports.domains import revised_domains
 from skerry.adapters.reports.editing import rank_within
 from skerry.adapters.reports.model_batch import EVALUE_STYLE, ModelBatch
 from skerry.adapters.reports.styles import SIX_DIGITS
+from skerry.adapters.rewrite.changes.summary import Summary
 from skerry.adapters.rewrite.engine import judge
 from skerry.adapters.rewrite.estimate import Estimate, Judged, ranks
 from skerry.adapters.rewrite.merge.joiner import open_joiner
 from skerry.adapters.rewrite.merge.model_parts import Part, merged_sizes, size_option
-from skerry.adapters.rewrite.observers import Observer, Summary
+from skerry.adapters.rewrite.observers import Observer
 from skerry.adapters.rewrite.run import Run
 from skerry.adapters.tools.registry import read_report
 from skerry.matrices.errors import InputError
@@ -65,7 +66,7 @@ def _kind(batch: Batch) -> object:
 
 def merge_tables(parts: Sequence[Part], run: Run, stream: IO[bytes], observers: list[Observer]) -> Summary:
     sample = max((first for _, _, first in parts if first is not None), key=len)
-    (size, old_sizes), summary = merged_sizes(parts, run, sample), Summary(seed=run.options.seed)
+    (size, old_sizes), summary = merged_sizes(parts, run, sample), Summary.of(run.options)
     unit = size_option(sample)
     with tempfile.TemporaryDirectory(prefix="skerry-") as name, open_joiner(folder := Path(name)) as joiner:
         for (path, _, _), old in zip(parts, old_sizes, strict=True):

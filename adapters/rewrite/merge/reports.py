@@ -15,13 +15,14 @@ from skerry.adapters.files.writing import open_output
 from skerry.adapters.messages import note
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.settings import Settings
+from skerry.adapters.rewrite.changes.summary import Summary
 from skerry.adapters.rewrite.engine import as_list, write_reports
 from skerry.adapters.rewrite.estimate import Estimate, Judged, ranks
 from skerry.adapters.rewrite.identify.sizes import resized
 from skerry.adapters.rewrite.merge.joiner import open_joiner
 from skerry.adapters.rewrite.merge.model_tables import first_model_batches, merge_tables
 from skerry.adapters.rewrite.merge.split import check_split
-from skerry.adapters.rewrite.observers import Summary, side_outputs
+from skerry.adapters.rewrite.observers import side_outputs
 from skerry.adapters.rewrite.options import takes_options
 from skerry.adapters.rewrite.run import Run, open_run
 from skerry.adapters.tools.registry import TOOLS, read_report
@@ -64,7 +65,7 @@ def merge_reports(
         sizes = [_size_of_part(each, search) for each, search in zip(runs, stated, strict=True)]
         residues, sequences = _whole_size(run, sizes)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skerry-")))
-        parts = Summary(seed=run.options.seed)
+        parts = Summary.of(run.options)
         with open_joiner(folder) as joiner:
             for at, (path, part) in enumerate(zip(paths, runs, strict=True)):
                 sized = part.but(db_residues=residues, db_seqs=sequences, keep_order=True, evalue=None)
