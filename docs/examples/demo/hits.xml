@@ -1,0 +1,801 @@
+<?xml version="1.0"?>
+<!DOCTYPE BlastOutput PUBLIC "-//NCBI//NCBI BlastOutput/EN" "http://www.ncbi.nlm.nih.gov/dtd/NCBI_BlastOutput.dtd">
+<BlastOutput>
+  <BlastOutput_program>blastp</BlastOutput_program>
+  <BlastOutput_version>BLASTP 2.12.0+</BlastOutput_version>
+  <BlastOutput_reference>Stephen F. Altschul, Thomas L. Madden, Alejandro A. Sch&amp;auml;ffer, Jinghui Zhang, Zheng Zhang, Webb Miller, and David J. Lipman (1997), &quot;Gapped BLAST and PSI-BLAST: a new generation of protein database search programs&quot;, Nucleic Acids Res. 25:3389-3402.</BlastOutput_reference>
+  <BlastOutput_db>db.fa</BlastOutput_db>
+  <BlastOutput_query-ID>Query_1</BlastOutput_query-ID>
+  <BlastOutput_query-def>TPM1_HUMAN Tropomyosin OS=Homo sapiens</BlastOutput_query-def>
+  <BlastOutput_query-len>284</BlastOutput_query-len>
+  <BlastOutput_param>
+    <Parameters>
+      <Parameters_matrix>BLOSUM62</Parameters_matrix>
+      <Parameters_expect>10</Parameters_expect>
+      <Parameters_gap-open>11</Parameters_gap-open>
+      <Parameters_gap-extend>1</Parameters_gap-extend>
+      <Parameters_filter>F</Parameters_filter>
+    </Parameters>
+  </BlastOutput_param>
+<BlastOutput_iterations>
+<Iteration>
+  <Iteration_iter-num>1</Iteration_iter-num>
+  <Iteration_query-ID>Query_1</Iteration_query-ID>
+  <Iteration_query-def>TPM1_HUMAN Tropomyosin OS=Homo sapiens</Iteration_query-def>
+  <Iteration_query-len>284</Iteration_query-len>
+<Iteration_hits>
+<Hit>
+  <Hit_num>1</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|199</Hit_id>
+  <Hit_def>TPM1_BIOGL Tropomyosin OS=Biomphalaria glabrata</Hit_def>
+  <Hit_accession>199</Hit_accession>
+  <Hit_len>284</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>254.218</Hsp_bit-score>
+      <Hsp_score>648</Hsp_score>
+      <Hsp_evalue>1.58005e-86</Hsp_evalue>
+      <Hsp_query-from>1</Hsp_query-from>
+      <Hsp_query-to>283</Hsp_query-to>
+      <Hsp_hit-from>1</Hsp_hit-from>
+      <Hsp_hit-to>283</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>154</Hsp_identity>
+      <Hsp_positive>209</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>283</Hsp_align-len>
+      <Hsp_qseq>MDAIKKKMQMLKLDKENALDRAEQAEADKKAAEDRSKQLEDELVSLQKKLKGTEDELDKYSEALKDAQEKLELAEKKATDAEADVASLNRRIQLVEEELDRAQERLATALQKLEEAEKAADESERGMKVIESRAQKDEEKMEIQEIQLKEAKHIAEDADRKYEEVARKLVIIESDLERAEERAELSEGKCAELEEELKTVTNNLKSLEAQAEKYSQKEDRYEEEIKVLSDKLKEAETRAEFAERSVTKLEKSIDDLEDELYAQKLKYKAISEELDHALNDMTS</Hsp_qseq>
+      <Hsp_hseq>MDAIKKKMLAMKMEKENAIDRAEQMEQKLRDVEETKNKLEEEFNNLQNKFSNLQNDFDTANEGLTEAQTKLEASEKHVAELESDTAGLNRRIQLLEEDLERSEERLQSATEKLEEASKAADESERGRKVLESRSLADDERLDGLEAQLKEAKYIAEDAERKYDEAARKLAITEVDLERAEARLEAAEAKVWELDEELHIVGNNIKTLSIQNDQASQREDSYQETIRDLTQRLKDAENRATEAERTVSKLQKEVDRLEDELLAEKERYKSISDELDSTFAELAG</Hsp_hseq>
+      <Hsp_midline>MDAIKKKM  +K++KENA+DRAEQ E   +  E+   +LE+E  +LQ K    +++ D  +E L +AQ KLE +EK   + E+D A LNRRIQL+EE+L+R++ERL +A +KLEEA KAADESERG KV+ESR+  D+E+++  E QLKEAK+IAEDA+RKY+E ARKL I E DLERAE R E +E K  EL+EEL  V NN+K+L  Q ++ SQ+ED Y+E I+ L+ +LK+AE RA  AER+V+KL+K +D LEDEL A+K +YK+IS+ELD    ++  </Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>2</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|200</Hit_id>
+  <Hit_def>LMB1_HUMAN Laminin beta-1 chain OS=Homo sapiens</Hit_def>
+  <Hit_accession>200</Hit_accession>
+  <Hit_len>1786</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>55.8398</Hsp_bit-score>
+      <Hsp_score>133</Hsp_score>
+      <Hsp_evalue>5.99197e-11</Hsp_evalue>
+      <Hsp_query-from>1</Hsp_query-from>
+      <Hsp_query-to>248</Hsp_query-to>
+      <Hsp_hit-from>1533</Hsp_hit-from>
+      <Hsp_hit-to>1773</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>61</Hsp_identity>
+      <Hsp_positive>112</Hsp_positive>
+      <Hsp_gaps>15</Hsp_gaps>
+      <Hsp_align-len>252</Hsp_align-len>
+      <Hsp_qseq>MDAIKKKMQMLKLDKENALDRAEQAEAD-KKAAED--RSKQLEDELVSLQKKLKGTEDELDKYSEALKDAQEKLELAEKKATDAEADVASLNRRIQLVEEELDRAQERLATALQKLEEAEKAADESERGMKVIESRAQKDEEKMEIQEIQLKEAKHIAEDADRKYE-EVARKLVIIESDLERAEERAELSEGKCAELEEELKTVTNNLKSLEAQAEKYSQKEDRYEEEIKVLSDKLKEAETRAEFAERSVTK</Hsp_qseq>
+      <Hsp_hseq>MPSTPQQLQNLTEDIRERVESLSQVEVILQHSAADIARAEMLLEEAKRASKSATDVKVTADMVKEALEEAEKAQVAAEKAIKQADEDIQGTQNLLTSIESETAASEETLFNASQRISELERNVEELKR-------KAAQNSGEAEYIEKVVYTVKQSAEDVKKTLDGELDEKYKKVENLIAKKTEESADARRKAEMLQNEAKTL---LAQANSKLQLLKDLERKYEDNQRYLEDKAQEL-ARLEGEVRSLLK</Hsp_hseq>
+      <Hsp_midline>M +  +++Q L  D    ++   Q E   + +A D  R++ L +E     K     +   D   EAL++A++    AEK    A+ D+      +  +E E   ++E L  A Q++ E E+  +E +R       +A ++  + E  E  +   K  AED  +  + E+  K   +E+ + +  E +  +  K   L+ E KT+   L    ++ +     E +YE+  + L DK +E   R E   RS+ K</Hsp_midline>
+    </Hsp>
+    <Hsp>
+      <Hsp_num>2</Hsp_num>
+      <Hsp_bit-score>48.1358</Hsp_bit-score>
+      <Hsp_score>113</Hsp_score>
+      <Hsp_evalue>2.03463e-08</Hsp_evalue>
+      <Hsp_query-from>6</Hsp_query-from>
+      <Hsp_query-to>270</Hsp_query-to>
+      <Hsp_hit-from>1442</Hsp_hit-from>
+      <Hsp_hit-to>1701</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>62</Hsp_identity>
+      <Hsp_positive>119</Hsp_positive>
+      <Hsp_gaps>21</Hsp_gaps>
+      <Hsp_align-len>273</Hsp_align-len>
+      <Hsp_qseq>KKMQMLKLDKENALDRAEQAEADKKAAEDRSKQLEDELVSLQKKLKGTEDELDKYSEALKDAQEKLELAEKKATDAEADVASLNRRIQLVEEELDRAQERLATALQKLEEAEKAADESERGMKVIESRAQKDEEKMEIQEIQLKEAKHIAEDADRKYEEVARKLVIIESDLERAEERAELSEGKCAELEEELKTVTNNLKSLEAQAE-------KYSQKEDRYEEEIKVLSDKLKEAETRAEFAERSVTKLEKSIDDLEDELYAQ-KLKYKAI</Hsp_qseq>
+      <Hsp_hseq>QKAMDLDQDVLSALAEVEQLSKMVSEAKLRADEAKQSAEDILLKTNATKEKMDKSNEELRNLIKQIR---NFLTQDSADLDSIE---AVANEVLKMEMPSTPQQLQNLTEDIRERVESLSQVEVILQHSAADIAR---AEMLLEEAKRASKSA----TDVKVTADMVKEALEEAEKAQVAAEKAIKQADEDIQGTQNLLTSIESETAASEETLFNASQRISELERNVEELKRKAAQNSGEAEYIEKVVYTVKQSAEDVKKTLDGELDEKYKKV</Hsp_hseq>
+      <Hsp_midline>+K   L  D  +AL   EQ       A+ R+ + +     +  K   T++++DK +E L++  +++       T   AD+ S+     +  E L          LQ L E  +   ES   ++VI   +  D  +    E+ L+EAK  ++ A     +V     +++  LE AE+    +E    + +E+++   N L S+E++           SQ+    E  ++ L  K  +    AE+ E+ V  +++S +D++  L  +   KYK +</Hsp_midline>
+    </Hsp>
+    <Hsp>
+      <Hsp_num>3</Hsp_num>
+      <Hsp_bit-score>28.4906</Hsp_bit-score>
+      <Hsp_score>62</Hsp_score>
+      <Hsp_evalue>0.0357817</Hsp_evalue>
+      <Hsp_query-from>47</Hsp_query-from>
+      <Hsp_query-to>273</Hsp_query-to>
+      <Hsp_hit-from>1442</Hsp_hit-from>
+      <Hsp_hit-to>1633</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>42</Hsp_identity>
+      <Hsp_positive>97</Hsp_positive>
+      <Hsp_gaps>41</Hsp_gaps>
+      <Hsp_align-len>230</Hsp_align-len>
+      <Hsp_qseq>QKKLKGTEDELDKYSEALKDAQEKLELAEKKATDAEADVASLNRRIQLVEEELDRAQERLATALQKLEEAEKAADESERGMKVIESRAQKDEEKMEIQEIQLKEAKHIAEDADRKYEEVARKLVIIE---SDLERAEERAELSEGKCAELEEELKTVTNNLKSLEAQAEKYSQKEDRYEEEIKVLSDKLKEAETRAEFAERSVTKLEKSIDDLEDELYAQKLKYKAISEE</Hsp_qseq>
+      <Hsp_hseq>QKAMDLDQDVLSALAE-VEQLSKMVSEAKLRADEAKQSAEDILLKTNATKEKMDKSNEELRNLIKQIRNFLTQDSADLDSIEAVANEVLKMEMPSTPQQLQ-----NLTEDIRERVESLSQVEVILQHSAADIARAE----------MLLEE-------------------AKRASKSATDVKVTADMVKEA---LEEAEKAQVAAEKAIKQADEDIQGTQNLLTSIESE</Hsp_hseq>
+      <Hsp_midline>QK +   +D L   +E ++   + +  A+ +A +A+     +  +    +E++D++ E L   ++++             ++ + +   K E     Q++Q     ++ ED   + E +++  VI++   +D+ RAE            LEE                   +++  +   ++KV +D +KEA    E AE++    EK+I   ++++   +    +I  E</Hsp_midline>
+    </Hsp>
+    <Hsp>
+      <Hsp_num>4</Hsp_num>
+      <Hsp_bit-score>27.7202</Hsp_bit-score>
+      <Hsp_score>60</Hsp_score>
+      <Hsp_evalue>0.0515165</Hsp_evalue>
+      <Hsp_query-from>23</Hsp_query-from>
+      <Hsp_query-to>150</Hsp_query-to>
+      <Hsp_hit-from>1251</Hsp_hit-from>
+      <Hsp_hit-to>1380</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>37</Hsp_identity>
+      <Hsp_positive>59</Hsp_positive>
+      <Hsp_gaps>10</Hsp_gaps>
+      <Hsp_align-len>134</Hsp_align-len>
+      <Hsp_qseq>EQAEADKKAAEDRSKQLEDELVSLQKKLKGTEDELDKY-SEALKDAQEKLELAEK----KATDAEADVASLNRRIQLVEEELDRAQERL-ATALQKLEEAEKAADESERGMKVIESRAQKDEEKMEIQEIQLKE</Hsp_qseq>
+      <Hsp_hseq>EEAEKLIKDVTEMMAQVEVKLSDTTSQSNSTAKELDSLQTEAESLDNTVKELAEQLEFIKNSDIRGALDSITKYFQMSLE----AEERVNASTTEPNSTVEQSALMRDRVEDVMMERESQFKEKQEEQARLLDE</Hsp_hseq>
+      <Hsp_midline>E+AE   K   +   Q+E +L     +   T  ELD   +EA        ELAE+    K +D    + S+ +  Q+  E    A+ER+ A+  +     E++A   +R   V+  R  + +EK E Q   L E</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>3</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|189</Hit_id>
+  <Hit_def>sp|P33292|PEX5_PICPA Peroxisomal targeting signal receptor OS=Komagataella pastoris</Hit_def>
+  <Hit_accession>189</Hit_accession>
+  <Hit_len>576</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>23.483</Hsp_bit-score>
+      <Hsp_score>49</Hsp_score>
+      <Hsp_evalue>1.00508</Hsp_evalue>
+      <Hsp_query-from>21</Hsp_query-from>
+      <Hsp_query-to>165</Hsp_query-to>
+      <Hsp_hit-from>185</Hsp_hit-from>
+      <Hsp_hit-to>321</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>41</Hsp_identity>
+      <Hsp_positive>65</Hsp_positive>
+      <Hsp_gaps>20</Hsp_gaps>
+      <Hsp_align-len>151</Hsp_align-len>
+      <Hsp_qseq>RAEQAEADKKAAEDRSKQLEDELVSLQKKLKGTEDELDKYSEALKDAQEKLELAEKKATDAEADVASLNRRIQLVEEELDRAQ---ERLATALQKLEEAEKA---ADESERGMKVIESRAQKDEEKMEIQEIQLKEAKHIAEDADRKYEEV</Hsp_qseq>
+      <Hsp_hseq>QAQTSEQSQTQWEDQFKDIESMLNSKTQEPKTKQQEQNTFEQVWDDIQVSY-----------ADVELTNDQFQ-AQWEKDFAQYAEGRLNYGEYKYEEKNQFRNDPDAYEIGMRLMESGAKLSEAGLAFEAAVQQDPKHV--DAWLKLGEV</Hsp_hseq>
+      <Hsp_midline>+A+ +E  +   ED+ K +E  L S  ++ K  + E + + +   D Q              ADV   N + Q  + E D AQ    RL     K EE  +     D  E GM+++ES A+  E  +  +    ++ KH+  DA  K  EV</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>4</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|150</Hit_id>
+  <Hit_def>sp|O83456|RECN_TREPA DNA repair protein RecN OS=Treponema pallidum (strain Nichols)</Hit_def>
+  <Hit_accession>150</Hit_accession>
+  <Hit_len>573</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>23.0978</Hsp_bit-score>
+      <Hsp_score>48</Hsp_score>
+      <Hsp_evalue>1.28213</Hsp_evalue>
+      <Hsp_query-from>40</Hsp_query-from>
+      <Hsp_query-to>107</Hsp_query-to>
+      <Hsp_hit-from>243</Hsp_hit-from>
+      <Hsp_hit-to>310</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>20</Hsp_identity>
+      <Hsp_positive>30</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>68</Hsp_align-len>
+      <Hsp_qseq>EDELVSLQKKLKGTEDELDKYSEALKDAQEKLELAEKKATDAEADVASLNRRIQLVEEELDRAQERLA</Hsp_qseq>
+      <Hsp_hseq>EGALLSSLKKALGALESACGIDGSLEPARARLESAYYEIEDVAHVLRTYTDGIQFCPDRLQHVQERLA</Hsp_hseq>
+      <Hsp_midline>E  L+S  KK  G  +       +L+ A+ +LE A  +  D    + +    IQ   + L   QERLA</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>5</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|132</Hit_id>
+  <Hit_def>sp|Q1RIB3|DHAS_RICBR Aspartate-semialdehyde dehydrogenase OS=Rickettsia bellii (strain RML369-C)</Hit_def>
+  <Hit_accession>132</Hit_accession>
+  <Hit_len>338</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>20.7866</Hsp_bit-score>
+      <Hsp_score>42</Hsp_score>
+      <Hsp_evalue>7.86673</Hsp_evalue>
+      <Hsp_query-from>15</Hsp_query-from>
+      <Hsp_query-to>44</Hsp_query-to>
+      <Hsp_hit-from>305</Hsp_hit-from>
+      <Hsp_hit-to>334</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>10</Hsp_identity>
+      <Hsp_positive>17</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>30</Hsp_align-len>
+      <Hsp_qseq>KENALDRAEQAEADKKAAEDRSKQLEDELV</Hsp_qseq>
+      <Hsp_hseq>KENAINLWITCDNLRKGAALNSVQIAEELI</Hsp_hseq>
+      <Hsp_midline>KENA++     +  +K A   S Q+ +EL+</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+</Iteration_hits>
+  <Iteration_stat>
+    <Statistics>
+      <Statistics_db-num>202</Statistics_db-num>
+      <Statistics_db-len>66107</Statistics_db-len>
+      <Statistics_hsp-len>63</Statistics_hsp-len>
+      <Statistics_eff-space>11797201</Statistics_eff-space>
+      <Statistics_kappa>0.041</Statistics_kappa>
+      <Statistics_lambda>0.267</Statistics_lambda>
+      <Statistics_entropy>0.14</Statistics_entropy>
+    </Statistics>
+  </Iteration_stat>
+</Iteration>
+<Iteration>
+  <Iteration_iter-num>2</Iteration_iter-num>
+  <Iteration_query-ID>Query_2</Iteration_query-ID>
+  <Iteration_query-def>M24_STRPY M protein, serotype 24 OS=Streptococcus pyogenes</Iteration_query-def>
+  <Iteration_query-len>539</Iteration_query-len>
+<Iteration_hits>
+<Hit>
+  <Hit_num>1</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|201</Hit_id>
+  <Hit_def>M22_STRPY M protein, serotype 22 OS=Streptococcus pyogenes</Hit_def>
+  <Hit_accession>201</Hit_accession>
+  <Hit_len>372</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>233.417</Hsp_bit-score>
+      <Hsp_score>594</Hsp_score>
+      <Hsp_evalue>5.22139e-74</Hsp_evalue>
+      <Hsp_query-from>283</Hsp_query-from>
+      <Hsp_query-to>539</Hsp_query-to>
+      <Hsp_hit-from>109</Hsp_hit-from>
+      <Hsp_hit-to>372</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>151</Hsp_identity>
+      <Hsp_positive>189</Hsp_positive>
+      <Hsp_gaps>35</Hsp_gaps>
+      <Hsp_align-len>278</Hsp_align-len>
+      <Hsp_qseq>IKTLEAEKAALEAEKADLEHQSQVLNANRQSLRRDLDASREAKKQLEAEHQKLE-------EQNKISEASRQSLRRDLDASREAKKQLEAE--------------HQKLEEQNKISEASRQSLRRDLDASREAKKQVEKALEEANSKLAALEKLNKELEESKKLTEKEKAELQAKLEAEAKALKEKLAKQAEELAKLRAGKASDSQTPDAKPGNKAVPGKGQAPQAGTKPNQNKAPMKETKRQLPSTGETANPFFTAAALTVMATAGVAAVVKRKEEN</Hsp_qseq>
+      <Hsp_hseq>IDALEKEKEDLKTTLAKTTKENEISEASRKGLSRDLEASRTAKKELEAKHQKLEAENKKLTEGNQVSEASRKGLSNDLEASRAAKKELEAKYQKLETDHQALEAKHQKLEADYQVSETSRKGLSRDLEASREANKKVTSELTQAKAQLSALE-------ESKKLSEKEKAELQAKLDAQGKALKEQLAKQTEELAKLRAEKAAGSKTPATKPANKERSGR--AAQTATRPSQNKG----MRSQLPSTGEAANPFFTAAAATVMVSAGMLA-LKRKEEN</Hsp_hseq>
+      <Hsp_midline>I  LE EK  L+   A    ++++  A+R+ L RDL+ASR AKK+LEA+HQKLE       E N++SEASR+ L  DL+ASR AKK+LEA+              HQKLE   ++SE SR+ L RDL+ASREA K+V   L +A ++L+ALE       ESKKL+EKEKAELQAKL+A+ KALKE+LAKQ EELAKLRA KA+ S+TP  KP NK   G+  A Q  T+P+QNK      + QLPSTGE ANPFFTAAA TVM +AG+ A +KRKEEN</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>2</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|200</Hit_id>
+  <Hit_def>LMB1_HUMAN Laminin beta-1 chain OS=Homo sapiens</Hit_def>
+  <Hit_accession>200</Hit_accession>
+  <Hit_len>1786</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>76.2554</Hsp_bit-score>
+      <Hsp_score>186</Hsp_score>
+      <Hsp_evalue>1.2246e-16</Hsp_evalue>
+      <Hsp_query-from>96</Hsp_query-from>
+      <Hsp_query-to>451</Hsp_query-to>
+      <Hsp_hit-from>1439</Hsp_hit-from>
+      <Hsp_hit-to>1778</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>93</Hsp_identity>
+      <Hsp_positive>177</Hsp_positive>
+      <Hsp_gaps>48</Hsp_gaps>
+      <Hsp_align-len>372</Hsp_align-len>
+      <Hsp_qseq>NAKEKLRKNDKSLSEKASKIQELEARKADLEKALEGAMNFSTADSAKIKTLEAEKAALAARKADLEKALEGAMNFSTADSAKIKTLEAEKAALEARQAELEKALEGAMNFSTADSAKIKTLEAEKAALAARKADLEKA---LEGAMNFS--------TADSAKIKTLEAEKAALEARQA--ELEKALEGAMNFSTADSAKIKTLEAEKAALEAEKADLEHQSQVLNANRQSLRRDLDASREAKKQLEAEHQKLEEQNKISEASRQSLRRDLDASREAKKQLEAEHQKLEEQNKISEASRQSLRRDLDASREA---KKQVEKALEEANSKLAALEKLNKELEESKKLTEKEKAELQAKLEAEAKALKEKLAKQ</Hsp_qseq>
+      <Hsp_hseq>NAWQKAMDLDQDVLSALAEVEQLS--KMVSEAKLRADEAKQSAEDILLKT-NATKEKMDKSNEELRNLIKQIRNFLTQDSADLDSIEA--VANEVLKMEMPSTPQQLQNLTEDIRERVESLSQVEVILQHSAADIARAEMLLEEAKRASKSATDVKVTADMVKEALEEAEKAQVAAEKAIKQADEDIQGTQNLLT-------SIESETAASEETLFNASQRISELERNVEELKR-----KAAQNSGEAEY--IEKVVYTVKQSAEDVKKTLDG------ELDEKYKKVE--NLIAKKTEESA----DARRKAEMLQNEAKTLLAQANSKLQLLKDLERKYEDNQRYLEDKAQEL-ARLEGEVRSLLKDISQK</Hsp_hseq>
+      <Hsp_midline>NA +K    D+ +    +++++L   K   E  L       +A+   +KT  A K  +     +L   ++   NF T DSA + ++EA   A E  + E+    +   N +     ++++L   +  L    AD+ +A   LE A   S        TAD  K    EAEKA + A +A  + ++ ++G  N  T       ++E+E AA E    +   +   L  N + L+R     + A+   EAE+  +E+     + S + +++ LD       +L+ +++K+E  N I++ + +S     DA R+A   + + +  L +ANSKL  L+ L ++ E++++  E +  EL A+LE E ++L + ++++</Hsp_midline>
+    </Hsp>
+    <Hsp>
+      <Hsp_num>2</Hsp_num>
+      <Hsp_bit-score>56.9954</Hsp_bit-score>
+      <Hsp_score>136</Hsp_score>
+      <Hsp_evalue>1.19097e-10</Hsp_evalue>
+      <Hsp_query-from>52</Hsp_query-from>
+      <Hsp_query-to>351</Hsp_query-to>
+      <Hsp_hit-from>1458</Hsp_hit-from>
+      <Hsp_hit-to>1763</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>67</Hsp_identity>
+      <Hsp_positive>139</Hsp_positive>
+      <Hsp_gaps>30</Hsp_gaps>
+      <Hsp_align-len>318</Hsp_align-len>
+      <Hsp_qseq>LEKVQERADKFEIENNTLKLKNSDLSFNNKALKDHNDELTEELSNAKEKLRKNDKSLSEKASKIQELEA-----RKADLEKALEGAMNFSTADSAKIKTLEAEKAALAARKADLEKA---LEGAMNFS--------TADSAKIKTLEAEKAALEARQA--ELEKALEGAMNFSTADSAKIKTLEAEKAALAARKADLEKALEGAMNFSTADSAKIKTLEAEKAALEARQAELEKALEGAMNFSTADSAKIKTLEAEKAALEAEKADLEHQSQVLNANRQSLRRDLDASREAKKQLEAEHQKLEEQNKISEASRQSLRR</Hsp_qseq>
+      <Hsp_hseq>VEQLSKMVSEAKLRADEAKQSAEDILLKTNATKEKMDKSNEELRNLIKQIRN---FLTQDSADLDSIEAVANEVLKMEMPSTPQQLQNLTEDIRERVESLSQVEVILQHSAADIARAEMLLEEAKRASKSATDVKVTADMVKEALEEAEKAQVAAEKAIKQADEDIQGTQNLLTSIESETAASEETLFNASQRISELERNVEELKRKAAQNSGEAEYIEKVVYTVKQSAEDVKKTLDGELD------EKYKKVENLIAKKTEESADARRKAEMLQNEAKTLLAQANSKLQLLKDLE---RKYEDNQRYLEDKAQELAR</Hsp_hseq>
+      <Hsp_midline>+E++ +   + ++  +  K    D+     A K+  D+  EEL N  +++R     L++ ++ +  +EA      K ++    +   N +     ++++L   +  L    AD+ +A   LE A   S        TAD  K    EAEKA + A +A  + ++ ++G  N  T+  ++    E      + R ++LE+ +E     +  +S + + +E     ++    +++K L+G ++       K K +E   A    E AD   ++++L    ++L    ++  +  K LE   +K E+  +  E   Q L R</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>3</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|165</Hit_id>
+  <Hit_def>sp|A8Y1P7|BRE4_CAEBR Beta-1,4-N-acetylgalactosaminyltransferase bre-4 OS=Caenorhabditis briggsae</Hit_def>
+  <Hit_accession>165</Hit_accession>
+  <Hit_len>384</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>28.8758</Hsp_bit-score>
+      <Hsp_score>63</Hsp_score>
+      <Hsp_evalue>0.0414293</Hsp_evalue>
+      <Hsp_query-from>168</Hsp_query-from>
+      <Hsp_query-to>224</Hsp_query-to>
+      <Hsp_hit-from>1</Hsp_hit-from>
+      <Hsp_hit-to>57</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>20</Hsp_identity>
+      <Hsp_positive>25</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>57</Hsp_align-len>
+      <Hsp_qseq>MNFSTADSAKIKTLEAEKAALEARQAELEKALEGAMNFSTADSAKIKTLEAEKAALA</Hsp_qseq>
+      <Hsp_hseq>MAFRHLASAKLKTFFVLCAALLLVHAMIYKVPSLYENFSIGSSTLIADVDAMEAVLG</Hsp_hseq>
+      <Hsp_midline>M F    SAK+KT     AAL    A + K      NFS   S  I  ++A +A L </Hsp_midline>
+    </Hsp>
+    <Hsp>
+      <Hsp_num>2</Hsp_num>
+      <Hsp_bit-score>28.8758</Hsp_bit-score>
+      <Hsp_score>63</Hsp_score>
+      <Hsp_evalue>0.0505674</Hsp_evalue>
+      <Hsp_query-from>238</Hsp_query-from>
+      <Hsp_query-to>293</Hsp_query-to>
+      <Hsp_hit-from>1</Hsp_hit-from>
+      <Hsp_hit-to>56</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>20</Hsp_identity>
+      <Hsp_positive>25</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>56</Hsp_align-len>
+      <Hsp_qseq>MNFSTADSAKIKTLEAEKAALEARQAELEKALEGAMNFSTADSAKIKTLEAEKAAL</Hsp_qseq>
+      <Hsp_hseq>MAFRHLASAKLKTFFVLCAALLLVHAMIYKVPSLYENFSIGSSTLIADVDAMEAVL</Hsp_hseq>
+      <Hsp_midline>M F    SAK+KT     AAL    A + K      NFS   S  I  ++A +A L</Hsp_midline>
+    </Hsp>
+    <Hsp>
+      <Hsp_num>3</Hsp_num>
+      <Hsp_bit-score>28.1054</Hsp_bit-score>
+      <Hsp_score>61</Hsp_score>
+      <Hsp_evalue>0.0857816</Hsp_evalue>
+      <Hsp_query-from>133</Hsp_query-from>
+      <Hsp_query-to>188</Hsp_query-to>
+      <Hsp_hit-from>1</Hsp_hit-from>
+      <Hsp_hit-to>56</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>20</Hsp_identity>
+      <Hsp_positive>25</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>56</Hsp_align-len>
+      <Hsp_qseq>MNFSTADSAKIKTLEAEKAALAARKADLEKALEGAMNFSTADSAKIKTLEAEKAAL</Hsp_qseq>
+      <Hsp_hseq>MAFRHLASAKLKTFFVLCAALLLVHAMIYKVPSLYENFSIGSSTLIADVDAMEAVL</Hsp_hseq>
+      <Hsp_midline>M F    SAK+KT     AAL    A + K      NFS   S  I  ++A +A L</Hsp_midline>
+    </Hsp>
+    <Hsp>
+      <Hsp_num>4</Hsp_num>
+      <Hsp_bit-score>28.1054</Hsp_bit-score>
+      <Hsp_score>61</Hsp_score>
+      <Hsp_evalue>0.0857816</Hsp_evalue>
+      <Hsp_query-from>203</Hsp_query-from>
+      <Hsp_query-to>258</Hsp_query-to>
+      <Hsp_hit-from>1</Hsp_hit-from>
+      <Hsp_hit-to>56</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>20</Hsp_identity>
+      <Hsp_positive>25</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>56</Hsp_align-len>
+      <Hsp_qseq>MNFSTADSAKIKTLEAEKAALAARKADLEKALEGAMNFSTADSAKIKTLEAEKAAL</Hsp_qseq>
+      <Hsp_hseq>MAFRHLASAKLKTFFVLCAALLLVHAMIYKVPSLYENFSIGSSTLIADVDAMEAVL</Hsp_hseq>
+      <Hsp_midline>M F    SAK+KT     AAL    A + K      NFS   S  I  ++A +A L</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>4</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|145</Hit_id>
+  <Hit_def>sp|P0DO97|CC192_HUMAN Coiled-coil domain-containing protein 192 OS=Homo sapiens</Hit_def>
+  <Hit_accession>145</Hit_accession>
+  <Hit_len>292</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>26.9498</Hsp_bit-score>
+      <Hsp_score>58</Hsp_score>
+      <Hsp_evalue>0.188827</Hsp_evalue>
+      <Hsp_query-from>89</Hsp_query-from>
+      <Hsp_query-to>143</Hsp_query-to>
+      <Hsp_hit-from>224</Hsp_hit-from>
+      <Hsp_hit-to>286</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>20</Hsp_identity>
+      <Hsp_positive>31</Hsp_positive>
+      <Hsp_gaps>8</Hsp_gaps>
+      <Hsp_align-len>63</Hsp_align-len>
+      <Hsp_qseq>ELTEELSNAKEKLRKNDKSLSEKASKIQELEARKA--------DLEKALEGAMNFSTADSAKI</Hsp_qseq>
+      <Hsp_hseq>ELSTQVSLQTERITQLKEVLEEKERKIQQLEAERSPHPPQEVKDPPGCLPEAPVFSTHDIPPV</Hsp_hseq>
+      <Hsp_midline>EL+ ++S   E++ +  + L EK  KIQ+LEA ++        D    L  A  FST D   +</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>5</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|161</Hit_id>
+  <Hit_def>sp|Q5BK10|CAN13_RAT Calpain-13 OS=Rattus norvegicus</Hit_def>
+  <Hit_accession>161</Hit_accession>
+  <Hit_len>668</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>23.483</Hsp_bit-score>
+      <Hsp_score>49</Hsp_score>
+      <Hsp_evalue>2.34806</Hsp_evalue>
+      <Hsp_query-from>72</Hsp_query-from>
+      <Hsp_query-to>118</Hsp_query-to>
+      <Hsp_hit-from>480</Hsp_hit-from>
+      <Hsp_hit-to>523</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>18</Hsp_identity>
+      <Hsp_positive>24</Hsp_positive>
+      <Hsp_gaps>3</Hsp_gaps>
+      <Hsp_align-len>47</Hsp_align-len>
+      <Hsp_qseq>KNSDLSFNNKALKDHNDELTEELSNAKEKLRKNDKSLSEKASKIQEL</Hsp_qseq>
+      <Hsp_hseq>RNPNSSFNLKALK---GSLSENESPKSSFHRYMDQGLDIDASQLQSL</Hsp_hseq>
+      <Hsp_midline>+N + SFN KALK     L+E  S      R  D+ L   AS++Q L</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>6</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|152</Hit_id>
+  <Hit_def>sp|Q2FHS7|FLIPR_STAA3 FPRL1 inhibitory protein OS=Staphylococcus aureus (strain USA300)</Hit_def>
+  <Hit_accession>152</Hit_accession>
+  <Hit_len>133</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>21.9422</Hsp_bit-score>
+      <Hsp_score>45</Hsp_score>
+      <Hsp_evalue>5.23713</Hsp_evalue>
+      <Hsp_query-from>15</Hsp_query-from>
+      <Hsp_query-to>42</Hsp_query-to>
+      <Hsp_hit-from>1</Hsp_hit-from>
+      <Hsp_hit-to>28</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>10</Hsp_identity>
+      <Hsp_positive>15</Hsp_positive>
+      <Hsp_gaps>0</Hsp_gaps>
+      <Hsp_align-len>28</Hsp_align-len>
+      <Hsp_qseq>LKTGTASVAVALTVLGAGLVVNTNEVSA</Hsp_qseq>
+      <Hsp_hseq>MKKNITKTIIASTVIAAGLLTQTNDAKA</Hsp_hseq>
+      <Hsp_midline>+K       +A TV+ AGL+  TN+  A</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>7</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|16</Hit_id>
+  <Hit_def>sp|A1T8L1|PGK_MYCVP Phosphoglycerate kinase OS=Mycobacterium vanbaalenii (strain DSM 7251 / PYR-1)</Hit_def>
+  <Hit_accession>16</Hit_accession>
+  <Hit_len>407</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>21.557</Hsp_bit-score>
+      <Hsp_score>44</Hsp_score>
+      <Hsp_evalue>9.65447</Hsp_evalue>
+      <Hsp_query-from>400</Hsp_query-from>
+      <Hsp_query-to>453</Hsp_query-to>
+      <Hsp_hit-from>49</Hsp_hit-from>
+      <Hsp_hit-to>93</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>15</Hsp_identity>
+      <Hsp_positive>24</Hsp_positive>
+      <Hsp_gaps>9</Hsp_gaps>
+      <Hsp_align-len>54</Hsp_align-len>
+      <Hsp_qseq>KALEEANSKLAALEKLNKELEESKKLTEKEKAELQAKLEAEAKALKEKLAKQAE</Hsp_qseq>
+      <Hsp_hseq>KALSDAGAKVVVTAHLGRP---------KGEPDPKFSLAPVAKALGEKLGRHVQ</Hsp_hseq>
+      <Hsp_midline>KAL +A +K+     L +          K + + +  L   AKAL EKL +  +</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+</Iteration_hits>
+  <Iteration_stat>
+    <Statistics>
+      <Statistics_db-num>202</Statistics_db-num>
+      <Statistics_db-len>66107</Statistics_db-len>
+      <Statistics_hsp-len>68</Statistics_hsp-len>
+      <Statistics_eff-space>24666741</Statistics_eff-space>
+      <Statistics_kappa>0.041</Statistics_kappa>
+      <Statistics_lambda>0.267</Statistics_lambda>
+      <Statistics_entropy>0.14</Statistics_entropy>
+    </Statistics>
+  </Iteration_stat>
+</Iteration>
+<Iteration>
+  <Iteration_iter-num>3</Iteration_iter-num>
+  <Iteration_query-ID>Query_3</Iteration_query-ID>
+  <Iteration_query-def>sp|Q08605|GAGA_DROME Transcription factor GAGA OS=Drosophila melanogaster</Iteration_query-def>
+  <Iteration_query-len>581</Iteration_query-len>
+<Iteration_hits>
+<Hit>
+  <Hit_num>1</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|194</Hit_id>
+  <Hit_def>sp|Q86B87|MMD4_DROME Modifier of mdg4 OS=Drosophila melanogaster</Hit_def>
+  <Hit_accession>194</Hit_accession>
+  <Hit_len>610</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>93.2041</Hsp_bit-score>
+      <Hsp_score>230</Hsp_score>
+      <Hsp_evalue>4.12576e-22</Hsp_evalue>
+      <Hsp_query-from>9</Hsp_query-from>
+      <Hsp_query-to>117</Hsp_query-to>
+      <Hsp_hit-from>7</Hsp_hit-from>
+      <Hsp_hit-to>116</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>42</Hsp_identity>
+      <Hsp_positive>64</Hsp_positive>
+      <Hsp_gaps>1</Hsp_gaps>
+      <Hsp_align-len>110</Hsp_align-len>
+      <Hsp_qseq>YSLTWGDYGTSLVSAIQLLRCHGDLVDCTLAAGGRSFPAHKIVLCAASPFLLDLLKNTPCK-HPVVMLAGVNANDLEALLEFVYRGEVSVDHAQLPSLLQAAQCLNIQGL</Hsp_qseq>
+      <Hsp_hseq>FSLCWNNFNTNLSAGFHESLCRGDLVDVSLAAEGQIVKAHRLVLSVCSPFFRKMFTQMPSNTHAIVFLNNVSHSALKDLIQFMYCGEVNVKQDALPAFISTAESLQIKGL</Hsp_hseq>
+      <Hsp_midline>+SL W ++ T+L +      C GDLVD +LAA G+   AH++VL   SPF   +    P   H +V L  V+ + L+ L++F+Y GEV+V    LP+ +  A+ L I+GL</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>2</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|196</Hit_id>
+  <Hit_def>sp|B4JND4|ATBP_DROGR AT-rich binding protein OS=Drosophila grimshawi</Hit_def>
+  <Hit_accession>196</Hit_accession>
+  <Hit_len>419</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>26.9498</Hsp_bit-score>
+      <Hsp_score>58</Hsp_score>
+      <Hsp_evalue>0.189683</Hsp_evalue>
+      <Hsp_query-from>323</Hsp_query-from>
+      <Hsp_query-to>375</Hsp_query-to>
+      <Hsp_hit-from>362</Hsp_hit-from>
+      <Hsp_hit-to>413</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>15</Hsp_identity>
+      <Hsp_positive>25</Hsp_positive>
+      <Hsp_gaps>1</Hsp_gaps>
+      <Hsp_align-len>53</Hsp_align-len>
+      <Hsp_qseq>RAKHPPGTEKPRSRSQSEQPATCPICYAVIRQSRNLRRHLELRHFAKPGVKKE</Hsp_qseq>
+      <Hsp_hseq>KFKYKSRMELHRVVHSKERRFNCDMCSASFKQSCNLSTHRKKKHSLR-GIKSD</Hsp_hseq>
+      <Hsp_midline>+ K+    E  R     E+   C +C A  +QS NL  H + +H  + G+K +</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>3</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|68</Hit_id>
+  <Hit_def>sp|Q94AT5|EXEC2_ARATH Protein EXECUTER 2, chloroplastic OS=Arabidopsis thaliana</Hit_def>
+  <Hit_accession>68</Hit_accession>
+  <Hit_len>651</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>25.0238</Hsp_bit-score>
+      <Hsp_score>53</Hsp_score>
+      <Hsp_evalue>0.789268</Hsp_evalue>
+      <Hsp_query-from>4</Hsp_query-from>
+      <Hsp_query-to>36</Hsp_query-to>
+      <Hsp_hit-from>504</Hsp_hit-from>
+      <Hsp_hit-to>533</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>13</Hsp_identity>
+      <Hsp_positive>17</Hsp_positive>
+      <Hsp_gaps>3</Hsp_gaps>
+      <Hsp_align-len>33</Hsp_align-len>
+      <Hsp_qseq>PMNSLYSLTWGDYGTSLVSAIQLLRCHGDLVDC</Hsp_qseq>
+      <Hsp_hseq>PFDGLYVGAFGPYGTEIV---QLKRKYGRWDDA</Hsp_hseq>
+      <Hsp_midline>P + LY   +G YGT +V   QL R +G   D </Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>4</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|97</Hit_id>
+  <Hit_def>sp|Q9PHW9|HEM3_CAMJE Porphobilinogen deaminase OS=Campylobacter jejuni subsp. jejuni serotype O:2 (strain ATCC 700819 / NCTC 11168)</Hit_def>
+  <Hit_accession>97</Hit_accession>
+  <Hit_len>307</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>24.6386</Hsp_bit-score>
+      <Hsp_score>52</Hsp_score>
+      <Hsp_evalue>0.945323</Hsp_evalue>
+      <Hsp_query-from>63</Hsp_query-from>
+      <Hsp_query-to>128</Hsp_query-to>
+      <Hsp_hit-from>155</Hsp_hit-from>
+      <Hsp_hit-to>232</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>15</Hsp_identity>
+      <Hsp_positive>33</Hsp_positive>
+      <Hsp_gaps>12</Hsp_gaps>
+      <Hsp_align-len>78</Hsp_align-len>
+      <Hsp_qseq>LKNTPCKHPVVMLAGVNANDLEALLEFVYR------------GEVSVDHAQLPSLLQAAQCLNIQGLAPQTVTKDDYT</Hsp_qseq>
+      <Hsp_hseq>LKNNDFDAIILAMAGIKRLNLDKQVNFVYEFSKDELIPAASQGALGIESINDEKILELLKCLNDENALIETSIEREFI</Hsp_hseq>
+      <Hsp_midline>LKN      ++ +AG+   +L+  + FVY             G + ++      +L+  +CLN +    +T  + ++ </Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>5</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|1</Hit_id>
+  <Hit_def>sp|O22042|M3K3_ARATH Mitogen-activated protein kinase kinase kinase 3 OS=Arabidopsis thaliana</Hit_def>
+  <Hit_accession>1</Hit_accession>
+  <Hit_len>651</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>23.483</Hsp_bit-score>
+      <Hsp_score>49</Hsp_score>
+      <Hsp_evalue>2.35996</Hsp_evalue>
+      <Hsp_query-from>303</Hsp_query-from>
+      <Hsp_query-to>334</Hsp_query-to>
+      <Hsp_hit-from>20</Hsp_hit-from>
+      <Hsp_hit-to>59</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>15</Hsp_identity>
+      <Hsp_positive>21</Hsp_positive>
+      <Hsp_gaps>8</Hsp_gaps>
+      <Hsp_align-len>40</Hsp_align-len>
+      <Hsp_qseq>GATGSSGGNTSGVL----STPKAKR----AKHPPGTEKPR</Hsp_qseq>
+      <Hsp_hseq>GDDGTSGGGLSGFVGKINSSIRSSRIGLFSKPPPGLPAPR</Hsp_hseq>
+      <Hsp_midline>G  G+SGG  SG +    S+ ++ R    +K PPG   PR</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>6</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|78</Hit_id>
+  <Hit_def>sp|C5K1L1|MZM1_AJEDS Mitochondrial zinc maintenance protein 1, mitochondrial OS=Ajellomyces dermatitidis (strain SLH14081)</Hit_def>
+  <Hit_accession>78</Hit_accession>
+  <Hit_len>159</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>22.7126</Hsp_bit-score>
+      <Hsp_score>47</Hsp_score>
+      <Hsp_evalue>3.20108</Hsp_evalue>
+      <Hsp_query-from>13</Hsp_query-from>
+      <Hsp_query-to>33</Hsp_query-to>
+      <Hsp_hit-from>99</Hsp_hit-from>
+      <Hsp_hit-to>123</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>11</Hsp_identity>
+      <Hsp_positive>14</Hsp_positive>
+      <Hsp_gaps>4</Hsp_gaps>
+      <Hsp_align-len>25</Hsp_align-len>
+      <Hsp_qseq>WGDYGTSLVSAIQLLRC----HGDL</Hsp_qseq>
+      <Hsp_hseq>WGDWGFLGLLAVSWLRCADEDHGKL</Hsp_hseq>
+      <Hsp_midline>WGD+G   + A+  LRC    HG L</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>7</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|200</Hit_id>
+  <Hit_def>LMB1_HUMAN Laminin beta-1 chain OS=Homo sapiens</Hit_def>
+  <Hit_accession>200</Hit_accession>
+  <Hit_len>1786</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>23.0978</Hsp_bit-score>
+      <Hsp_score>48</Hsp_score>
+      <Hsp_evalue>3.25868</Hsp_evalue>
+      <Hsp_query-from>455</Hsp_query-from>
+      <Hsp_query-to>539</Hsp_query-to>
+      <Hsp_hit-from>1538</Hsp_hit-from>
+      <Hsp_hit-to>1624</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>20</Hsp_identity>
+      <Hsp_positive>44</Hsp_positive>
+      <Hsp_gaps>12</Hsp_gaps>
+      <Hsp_align-len>92</Hsp_align-len>
+      <Hsp_qseq>QQVQQVQQQVQQQQQQQQQQQQQLQHHQIIDSSGNITTATTSAQAAAAAQQQA------AGQQQQLVAQSDGSESGAPLSIAQV-QTLQGHQ</Hsp_qseq>
+      <Hsp_hseq>QQLQNLTEDIRERVESLSQVEVILQH-----SAADIARAEMLLEEAKRASKSATDVKVTADMVKEALEEAEKAQVAAEKAIKQADEDIQGTQ</Hsp_hseq>
+      <Hsp_midline>QQ+Q + + ++++ +   Q +  LQH     S+ +I  A    + A  A + A      A   ++ + +++ ++  A  +I Q  + +QG Q</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>8</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|63</Hit_id>
+  <Hit_def>sp|P75064|GLPK_MYCPN Glycerol kinase OS=Mycoplasma pneumoniae (strain ATCC 29342 / M129)</Hit_def>
+  <Hit_accession>63</Hit_accession>
+  <Hit_len>508</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>23.0978</Hsp_bit-score>
+      <Hsp_score>48</Hsp_score>
+      <Hsp_evalue>3.66653</Hsp_evalue>
+      <Hsp_query-from>282</Hsp_query-from>
+      <Hsp_query-to>309</Hsp_query-to>
+      <Hsp_hit-from>213</Hsp_hit-from>
+      <Hsp_hit-to>241</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>10</Hsp_identity>
+      <Hsp_positive>19</Hsp_positive>
+      <Hsp_gaps>1</Hsp_gaps>
+      <Hsp_align-len>29</Hsp_align-len>
+      <Hsp_qseq>PNNMIP-VTSANAATGEITPAQGATGSSG</Hsp_qseq>
+      <Hsp_hseq>PLSILPKVMPSNAHFGDIVPSHWSTSATG</Hsp_hseq>
+      <Hsp_midline>P +++P V  +NA  G+I P+  +T ++G</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+<Hit>
+  <Hit_num>9</Hit_num>
+  <Hit_id>gnl|BL_ORD_ID|169</Hit_id>
+  <Hit_def>sp|P41828|NHR23_CAEEL Nuclear hormone receptor family member nhr-23 OS=Caenorhabditis elegans</Hit_def>
+  <Hit_accession>169</Hit_accession>
+  <Hit_len>588</Hit_len>
+  <Hit_hsps>
+    <Hsp>
+      <Hsp_num>1</Hsp_num>
+      <Hsp_bit-score>21.9422</Hsp_bit-score>
+      <Hsp_score>45</Hsp_score>
+      <Hsp_evalue>8.14405</Hsp_evalue>
+      <Hsp_query-from>104</Hsp_query-from>
+      <Hsp_query-to>162</Hsp_query-to>
+      <Hsp_hit-from>431</Hsp_hit-from>
+      <Hsp_hit-to>483</Hsp_hit-to>
+      <Hsp_query-frame>0</Hsp_query-frame>
+      <Hsp_hit-frame>0</Hsp_hit-frame>
+      <Hsp_identity>17</Hsp_identity>
+      <Hsp_positive>26</Hsp_positive>
+      <Hsp_gaps>6</Hsp_gaps>
+      <Hsp_align-len>59</Hsp_align-len>
+      <Hsp_qseq>SLLQAAQCLNIQGLAPQTVTKDDYTTHSIQLQHMIPQHHDQDQLIATIATAPQQTVHAQ</Hsp_qseq>
+      <Hsp_hseq>SLVFAAMYYNVDA---QAVCGERY---SVPFACLIAEDDAEMQLIVEVNNTLQEIVHLQ</Hsp_hseq>
+      <Hsp_midline>SL+ AA   N+     Q V  + Y   S+    +I +   + QLI  +    Q+ VH Q</Hsp_midline>
+    </Hsp>
+  </Hit_hsps>
+</Hit>
+</Iteration_hits>
+  <Iteration_stat>
+    <Statistics>
+      <Statistics_db-num>202</Statistics_db-num>
+      <Statistics_db-len>66107</Statistics_db-len>
+      <Statistics_hsp-len>68</Statistics_hsp-len>
+      <Statistics_eff-space>26866323</Statistics_eff-space>
+      <Statistics_kappa>0.041</Statistics_kappa>
+      <Statistics_lambda>0.267</Statistics_lambda>
+      <Statistics_entropy>0.14</Statistics_entropy>
+    </Statistics>
+  </Iteration_stat>
+</Iteration>
+</BlastOutput_iterations>
+</BlastOutput>
+
