@@ -300,7 +300,10 @@ def _nothing_to_scan(skipped: dict[ScoringSystem, str]) -> InputError:
 
 def _warnings(scan: Scan, best: Trial, used: int, settings: int) -> Iterator[str]:
     if scan.doubts(best.scoring):
-        yield f"this pair's composition brings {best.scoring} near the linear phase, so a small P is unsure"
+        yield (
+            f"the gaps of {best.scoring} are almost too cheap for this pair (near the linear phase), "
+            "so a small P is unsure; check it with `skerry pair`"
+        )
     if (period := scan.shuffle.stride) > 1:
         yield f"both sequences repeat every {period} letters, so the shuffles keep that period"
     if 4 * used < settings:

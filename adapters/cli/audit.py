@@ -40,21 +40,28 @@ _DECOY_OPTIONS = {
     metavar="REPORT",
     help="A search of the real sequences. Decoys made from a query's relatives are not counted.",
 )
-@click.option("--related-evalue", type=_EVALUE, metavar="X", help="What makes a relative.  [default: 0.001]")
+@click.option(
+    "--related-evalue", type=_EVALUE, metavar="X", help="Relatives have E ≤ X there.  [default: 0.001]"
+)
 @click.option("--labels", metavar="FILE", help="Judge by this table of names and labels, not by decoys.")
 @click.option("--labels-in-names", is_flag=True, help="Judge by the labels in names like d1vkya_/e.53.1.1.")
-@click.option("--true-level", type=_COUNT, metavar="N", help="True pairs agree in N parts of their labels.")
-@click.option("--false-level", type=_COUNT, metavar="N", help="False pairs differ within N parts.")
+@click.option("--true-level", type=_COUNT, metavar="N", help="Relatives share the first N parts of a label.")
+@click.option("--false-level", type=_COUNT, metavar="N", help="False hits differ in the first N parts.")
 @click.option("--columns", metavar="NAMES", help='A table\'s columns, such as "query target - evalue".')
 @click.option("--cutoff", type=_EVALUE, metavar="X", help="The search's E-value cut-off, if not stated.")
 @click.option("--hit-limit", type=_COUNT, metavar="N", help="The search's limit on hits a query.")
 @click.option(
-    "--threshold", "thresholds", type=_EVALUE, metavar="X", multiple=True, help="Judge here; repeats."
+    "--threshold",
+    "thresholds",
+    type=_EVALUE,
+    metavar="X",
+    multiple=True,
+    help="Judge at this E-value; may repeat.",
 )
 @click.option("--fit", metavar="FILE", help="Save a correction for `rewrite --correction`, and check it.")
-@click.option("--q-values", metavar="TSV", help="Write the q-values of the hits to real sequences.")
+@click.option("--q-values", metavar="TSV", help="List real hits with their false discovery rates.")
 @click.option("--html", metavar="FILE", help="Write a page with plots too.")
-@click.option("--plot", metavar="FILE", help="Plot seen over expected, as .png, .svg or .pdf.")
+@click.option("--plot", metavar="FILE", help="Draw false hits over those promised: PNG, SVG or PDF.")
 @click.option("--multiqc", metavar="NAME_mqc.json", help="Write the verdict for MultiQC too.")
 @run_options
 def command(

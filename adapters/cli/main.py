@@ -16,11 +16,11 @@ from skerry.matrices.errors import InputError
 SUMMARIES = {
     "rewrite": "Give a search report true E-values.",
     "merge": "Join the reports of searches against parts of one database.",
-    "explain": "Show every term behind one E-value.",
+    "explain": "Say what one hit's E-value means, and how it is worked out.",
     "pair": "Judge a pair of sequences against their own shuffles.",
     "calibrate": "Calibrate profiles and HMMs against shuffled real sequences.",
-    "params": "Estimate lambda, K and the length corrections of a scoring system.",
-    "phase": "Find the gap costs at which local statistics stop holding.",
+    "params": "Measure the statistics of a matrix and its gap costs.",
+    "phase": "Find which gap costs are too cheap for E-values.",
     "tune": "Find the scoring system that suits a pair of sequences best.",
     "audit": "Check a report's E-values against decoys or known labels.",
     "shuffle": "Turn a sequence database into decoys.",
@@ -90,7 +90,7 @@ def skerry(debug: bool) -> None:
     """Make the E-values of sequence searches true.
 
     \b
-      skerry rewrite hits.xml --query query.fa --db proteins.fa -o true.xml
+      skerry rewrite hits.xml -o true.xml
       skerry calibrate my.prf --db swissprot.fa -o my.calibrated.prf
       skerry pair A.fa B.fa
     """

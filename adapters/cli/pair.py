@@ -19,7 +19,13 @@ log = logging.getLogger(__name__)
 @click.argument("targets", metavar="B.fa")
 @click.option("--paired", is_flag=True, help="Compare the first with the first, and so on.")
 @click.option("--pairs", metavar="TSV", help="Compare the IDs in the first two columns, as of a hit table.")
-@click.option("--shuffles", type=Count(0, 10**8), default=2000, metavar="N", help="[default: 2000]")
+@click.option(
+    "--shuffles",
+    type=Count(0, 10**8),
+    default=2000,
+    metavar="N",
+    help="More give a surer P.  [default: 2000]",
+)
 @click.option(
     "--null",
     type=NullType(),
@@ -70,6 +76,7 @@ def command(
       skerry pair A.fa B.fa --db-seqs 570000 --plot shuffles.png
       skerry pair queries.fa proteins.fa --pairs hits.tsv --json
 
+    P is the chance that an unrelated pair with these letters scores as well.
     Each sequence of A is compared with each of B, and it is B that is shuffled.
     """
     from skerry.adapters.commands.pair import (

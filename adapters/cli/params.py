@@ -33,29 +33,33 @@ _USES = {
 @click.option(
     "--method",
     type=click.Choice(["island", "direct", "censored", "olsen", "analytic"]),
-    help="'olsen' is rough and quick; 'analytic' is exact, without gaps.  "
+    help="'island' suits nearly everything. 'analytic' is exact, without gaps. The others are checks.  "
     "[default: island; with --ungapped, analytic]",
 )
 @click.option(
     "--algorithm",
     type=click.Choice(["smith-waterman", "hybrid"]),
     default="smith-waterman",
-    help="[default: smith-waterman]",
+    help="How sequences are aligned.  [default: smith-waterman]",
 )
 @background_options
 @click.option("--db", metavar="FASTA", help="Align decoys of these sequences, with their real lengths.")
 @click.option("--query", metavar="FASTA", help="Make the query's side from these.  [default: --db]")
 @click.option(
-    "--null", type=NullType(), help="scramble, permutation, windowN or reversed.  [default: window20]"
+    "--null",
+    type=NullType(),
+    help="How to shuffle --db: scramble, permutation, windowN or reversed.  [default: window20]",
 )
 @click.option("--length", type=Count(min=2), metavar="N", help="Simulate sequences of this length.")
-@click.option("--target-length", type=Count(min=2), metavar="N", help="[default: --length]")
+@click.option(
+    "--target-length", type=Count(min=2), metavar="N", help="And targets of this.  [default: --length]"
+)
 @click.option(
     "--precision",
     type=click.FloatRange(1e-4, 0.2),
     metavar="X",
     default=0.005,
-    help="Run until the standard error of lambda is this share of it.  [default: 0.005]",
+    help="Run until lambda is known to this share; 0.005 is 0.5%.  [default: 0.005]",
 )
 @click.option(
     "--cutoff",
@@ -64,12 +68,12 @@ _USES = {
     help="Fit the scores from S up.  [default: chosen to suit the precision]",
 )
 @click.option(
-    "--alignments", type=Count(1, 100_000), metavar="N", default=10, help="For olsen.  [default: 10]"
+    "--alignments", type=Count(1, 100_000), metavar="N", default=10, help="Pairs for olsen.  [default: 10]"
 )
 @click.option("--plot", metavar="FILE", help="Draw the fits (.png, .svg or .pdf).")
 @run_options
 def command(scoring: ScoringFlags, run: Run, algorithm: str, plot: str | None, **options: Any) -> None:
-    """Estimate lambda, K and the length corrections of a scoring system.
+    """Measure the statistics of a matrix and its gap costs.
 
     \b
       skerry params --matrix BLOSUM62 --gap-open 11 --gap-extend 1
@@ -77,7 +81,8 @@ def command(scoring: ScoringFlags, run: Run, algorithm: str, plot: str | None, *
       skerry params --db proteins.fa --null window20 --plot tail.png
       skerry params --matrix PAM30 --length 12 --target-length 300
 
-    -o saves the calibration, for `rewrite --calibration`.
+    It aligns random sequences to find lambda and K, the numbers that turn a score into an E-value.
+    -o saves them, for `rewrite --calibration`.
     """
     named = options.pop("method")
     method = named or ("analytic" if scoring.ungapped and not _simulating() else "island")

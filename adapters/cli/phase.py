@@ -23,7 +23,9 @@ from skerry.matrices.shipped_matrices import named_matrix
 @click.command("phase")
 @matrix_options
 @click.option(
-    "--gap-open", type=CostList(), help="Such as 11, 5,7,9 or 2:14:2.  [default: across the boundary]"
+    "--gap-open",
+    type=CostList(),
+    help="Costs to try: 11, 5,7,9 or first:last:step.  [default: from too cheap to safe]",
 )
 @click.option(
     "--gap-extend",
@@ -43,14 +45,15 @@ def command(
     run: Run,
     **scores: Any,
 ) -> None:
-    """Find the gap costs at which local statistics stop holding.
+    """Find which gap costs are too cheap for E-values.
 
     \b
       skerry phase --matrix BLOSUM62 --plot phase.png
       skerry phase --gap-open 3:13 --gap-extend 1,2 --background proteins.fa
 
-    With cheap gaps, chance scores grow in proportion to length, and no E-value exists. Theta is near 0
-    in that linear phase, and near 1 in the logarithmic one. With --json there is a line for each cost.
+    With cheap gaps, unrelated sequences align from end to end, and the usual E-values do not exist.
+    That is the linear phase. Choose costs whose phase is given as logarithmic. With --json there is a
+    line for each cost.
     """
     flags = ScoringFlags(**scores)
     check_paths(inputs=[flags.matrix, background, query_background], outputs=[run.output, plot])

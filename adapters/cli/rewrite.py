@@ -24,10 +24,11 @@ def command(**arguments: Any) -> None:
     """Give a search report true E-values, and leave all else in it as it is.
 
     \b
-      skerry rewrite hits.xml --query queries.fa --db proteins.fa -o true.xml
-      skerry rewrite hits.tsv --program diamond --query queries.fa --db proteins.fa
+      skerry rewrite hits.xml -o true.xml --html changes.html
+      skerry rewrite hits.tsv --query queries.fa --db proteins.fa --evalue 0.001
       skerry rewrite hits.xml --method tool --db-residues 1e9
 
+    A report that shows its alignments is enough. For a table that does not, give --query and --db.
     Several reports are written one after another, or each to its own file if -o is a folder.
     """
     from skerry.adapters.rewrite.engine import rewrite_report

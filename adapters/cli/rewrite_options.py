@@ -56,13 +56,19 @@ _OPTIONS = dict(
         _option("--db", "The database: FASTA, or one of BLAST, DIAMOND or MMseqs2.", metavar="FASTA"),
         _option(
             "--method",
-            "formula: one lambda and K. query: each query against shuffled proteins. letters: each hit "
-            "against shuffles of its aligned letters. pair: each pair against its shuffles. tool: the search "
-            "tool's own statistics.  [default: auto]",
+            "What to compare a hit with. pair: shuffles of its two sequences. letters: shuffles of its "
+            "aligned letters. query: its query's scores on shuffled proteins. formula: ideal random "
+            "sequences. tool: keep the search tool's statistics.  [default: auto, the best that the files "
+            "allow]",
             type=click.Choice(["auto", "formula", "query", "letters", "pair", "tool"]),
             default="auto",
         ),
-        _option("--calibration", "Use these parameters; repeat for several.", metavar="FILE", multiple=True),
+        _option(
+            "--calibration",
+            "Use what `skerry params` or `calibrate --save` wrote; may repeat.",
+            metavar="FILE",
+            multiple=True,
+        ),
         _option("--model", "The HMMs or profiles of the search, to calibrate now.", metavar="FILE"),
         _option("--correction", "Then apply this correction from `skerry audit`.", metavar="FILE"),
         _option("--db-residues", "Give E-values for a database of so many letters.", type=SIZE),
@@ -75,7 +81,8 @@ _OPTIONS = dict(
         _option("--columns", 'The columns of a table, such as "std score qlen slen".', metavar="NAMES"),
         _option(
             "--length-correction",
-            "classic: the space (m - L)(D - NL).  [default: finite-size]",
+            "How to allow for short sequences: as blastp does today, or as textbooks do (classic).  "
+            "[default: finite-size]",
             type=click.Choice(["finite-size", "classic"]),
             default="finite-size",
         ),
@@ -95,7 +102,7 @@ _OPTIONS = dict(
         _option("--sensitive", "Judge protein hits by scores that find more remote relatives.", is_flag=True),
         _option(
             "--algorithm",
-            "How --method pair scores.  [default: smith-waterman]",
+            "How --method pair aligns; the default is quicker and finds more.  [default: smith-waterman]",
             type=click.Choice(["smith-waterman", "hybrid"]),
             default="smith-waterman",
         ),
@@ -112,7 +119,7 @@ def old_size_options(command: Command) -> Command:
             type=SIZE,
             help="The letters that were searched, if the report does not show it.",
         ),
-        click.option("--old-db-seqs", type=SIZE, help="And the sequences."),
+        click.option("--old-db-seqs", type=SIZE, help="The sequences that were searched."),
     )
 
 
@@ -121,7 +128,7 @@ def output_options(command: Command) -> Command:
         command,
         click.option("--evalue", type=_Positive("X", 0), help="Drop hits whose new E-value is larger."),
         click.option("--keep-order", is_flag=True, help="Do not sort hits by their new E-values."),
-        click.option("--table", metavar="TSV", help="List old and new E-values, and their terms, here."),
+        click.option("--table", metavar="TSV", help="List each alignment's old and new E-value here."),
         click.option("--html", metavar="FILE", help="Write a page of the hits that moved, and why."),
         click.option("--plot", metavar="FILE", help="Draw new E-values against old: PNG, SVG or PDF."),
     )

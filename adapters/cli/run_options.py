@@ -74,7 +74,7 @@ def run_options(command: Command) -> Command:
             default=DEFAULT_SEED,
             help=f"The same seed gives the same result.  [default: {DEFAULT_SEED}]",
         ),
-        click.option("--threads", type=Count(1, 4096), metavar="N", help="[default: all usable CPUs]"),
+        click.option("--threads", type=Count(1, 4096), metavar="N", help="CPUs to use.  [default: all]"),
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
         click.option("-q", "--quiet", is_flag=True, help="Show only warnings and errors."),
     )

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
     "--null",
     type=NullType(),
     default=WINDOW20.name,
-    help="scramble, permutation, reversed, or a window of any width.  [default: window20]",
+    help="How to shuffle: scramble, permutation, reversed, or a window of any width.  [default: window20]",
 )
 @click.option("--prefix", metavar="TEXT", default="", help="Put this in front of every ID.")
 @run_options

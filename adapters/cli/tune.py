@@ -62,7 +62,7 @@ log = logging.getLogger(__name__)
     metavar="N",
     default=DEFAULT_SHUFFLES,
     show_default=True,
-    help="Each is scanned as the pair is.",
+    help="Shuffles of B; each is tried with every scoring system.",
 )
 @click.option("--plot", metavar="FILE", help="Draw a heat map: .png, .svg or .pdf.")
 @run_options

@@ -80,7 +80,7 @@ def estimate(request: Request) -> Result:
     pairs = RandomPairs(request.scoring, *sides)
     at_length = _at_length(request, pairs)
     if at_length and at_length.counted and request.method == "island" and not request.method_named:
-        log.info("sequences so short hold few islands, so their best scores are fitted instead")
+        log.info("the sequences are too short for the usual method, so each pair's best score is fitted")
         request = replace(request, method="censored")
     result = _on_random_sequences(request, pairs)
     if request.method == "hybrid" and request.lengths:

@@ -187,7 +187,7 @@ def _draw_lambdas(axes: Any, estimate: IslandEstimate) -> None:
         found.lambda_ - found.lambda_se, found.lambda_ + found.lambda_se, color="C1", alpha=0.2, linewidth=0
     )
     axes.axvline(found.provenance["cutoff"], color="grey", linestyle=":", label="chosen cutoff")
-    axes.set(xlabel="cutoff", ylabel="λ")
+    axes.set(xlabel="cutoff: the lowest score fitted", ylabel="λ")
 
 
 def _draw_tail(axes: Any, estimate: IslandEstimate) -> None:
@@ -197,7 +197,7 @@ def _draw_tail(axes: Any, estimate: IslandEstimate) -> None:
     axes.errorbar(scores, counts, label="seen", **_SEEN)
     expected = found.K * tally.areas.sum(axis=0)[seen] * np.exp(-found.lambda_ * scores)
     axes.plot(scores, expected, label="fit", **_FIT)
-    axes.set(xlabel="score", ylabel="islands at or above", yscale="log", ylim=(0.3, 3 * counts[0]))
+    axes.set(xlabel="score", ylabel="chance alignments at or above", yscale="log", ylim=(0.3, 3 * counts[0]))
 
 
 def _draw_spans(axes: Any, estimate: IslandEstimate) -> None:
@@ -220,4 +220,8 @@ def _draw_best_scores(axes: Any, result: Result) -> None:
     axes.plot(scores, np.exp(result.calibration.log_pvalue(scores, *best.lengths)), label="fit", **_FIT)
     formula = np.exp(result.at_length.asymptotic.log_pvalue(scores, *best.lengths))
     axes.plot(scores, formula, color="grey", linestyle="--", linewidth=1, label="asymptotic formula")
-    axes.set(xlabel="best score of {} by {} letters".format(*best.lengths), ylabel="P", yscale="log")
+    axes.set(
+        xlabel="best score of {} by {} letters".format(*best.lengths),
+        ylabel="chance of this score or more",
+        yscale="log",
+    )

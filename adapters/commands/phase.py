@@ -66,7 +66,9 @@ def _draw_theta(axes: Any, phases: Sequence[Phase]) -> None:
     for verdict, marker in _MARKERS.items():
         axes.plot([], [], marker, color="grey", label=verdict)
     axes.set(
-        xlabel=along.replace("_", " ") + " (k letters cost open + k·extend)", ylabel="θ", ylim=(-0.05, 1.05)
+        xlabel=along.replace("_", " ") + " (k letters cost open + k·extend)",
+        ylabel="θ: near 1 where E-values hold",
+        ylim=(-0.05, 1.05),
     )
     axes.legend()
 

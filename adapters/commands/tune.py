@@ -202,7 +202,7 @@ def plot_tuning(summary: Summary, path: FilePath) -> None:
                 _write_cells(axes, cells, top)
             if extend == best.gap_extend:
                 _frame(axes, opens.index(best.gap_open), matrices.index(best.matrix))
-        drawing.colorbar(image, ax=row, label="−log10 P, uncorrected", pad=0.02)
+        drawing.colorbar(image, ax=row, label="significance: −log10 of the uncorrected P", pad=0.02)
         drawing.suptitle(
             f"{summary.query[:36]} against {summary.target[:36]}\n"
             f"best: {best}, corrected P = {chance_text(tuning.log_pvalue)}",

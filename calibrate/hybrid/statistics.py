@@ -131,8 +131,8 @@ def _fit_K(
         )
     if growth.entropy < _WEAK_ENTROPY:
         warnings.append(
-            f"the relative entropy is only {growth.entropy:.3f} nats a letter, so P-values are rough "
-            f"for sequences under {round(8 / growth.entropy, -1):.0f} letters; dearer gaps would raise it"
+            f"chance alignments are very long with these scores (H = {growth.entropy:.3f}), so P-values are "
+            f"rough for sequences under {round(8 / growth.entropy, -1):.0f} letters; make gaps dearer"
         )
     made = {"algorithm": "hybrid", "method": "extremal ensemble", "nats_per_point": weights.scale}
     measured = {"H_se": growth.entropy_se, "offset": growth.offset, "pairs": scores.size}

@@ -252,6 +252,7 @@ def precision_warnings(lambda_: float, lambda_se: float, precision: float) -> tu
     if lambda_se <= 1.05 * precision * lambda_:
         return ()
     return (
-        f"lambda is known only to {lambda_se / lambda_:.2%}, not {precision:.2%}: the scores or lengths "
-        "give too few high islands, or the cutoff leaves too much bias",
+        f"lambda is known only to {lambda_se / lambda_:.2%}, not {precision:.2%}: these scores and lengths "
+        "give too few strong chance alignments, or the cutoff is too low; try longer sequences, "
+        "or leave out --cutoff",
     )

@@ -86,7 +86,7 @@ def heavy_tail_warnings(tally: Tally, fit: TailFit) -> tuple[str, ...]:
     """Test the fit, and say how λ goes on from there."""
     if not fit.fails:
         return ()
-    text = f"one exponential does not fit the islands from a score of {fit.cutoff:g} up "
+    text = f"no single lambda fits the chance scores from {fit.cutoff:g} up "
     text += f"(chi-square {fit.chi_square:.0f} on {fit.degrees} degrees of freedom)"
     first = tally.bins.crest(tally.highest_bin(max(fit.islands / 100, 3 * FEWEST_ISLANDS)))
     try:
@@ -96,7 +96,8 @@ def heavy_tail_warnings(tally: Tally, fit: TailFit) -> tuple[str, ...]:
     if upper.lambda_ < fit.lambda_:
         text += (
             f": the tail is heavier, as where compositions are mixed. Lambda falls from {fit.lambda_:.3g} "
-            f"to {upper.lambda_:.3g} at {upper.cutoff:g}, so small E-values by formula will be too small"
+            f"to {upper.lambda_:.3g} at {upper.cutoff:g}, so small E-values by formula will be too small; "
+            "`rewrite --method pair` allows for that"
         )
     return (text,)
 

@@ -1,12 +1,13 @@
 import json
 import math
+import re
 
 import pytest
 from rewriting import changes, sample, what_it_lacks
 from scipy.stats import norm
 from small_world import REPORTS
 
-from support import run_skerry
+from support import ROOT, run_skerry
 
 HIT = ("A0A0E0UL57", "A0A0E0UL57_35")
 SEQUENCES = ("--query", REPORTS / "queries.fa", "--db", REPORTS / "protein.fa")
@@ -61,6 +62,16 @@ def test_it_explains_what_rewrite_writes(name, options):
         row["method"],
         pytest.approx(float(row["new_evalue"]), rel=1e-5),
     )
+
+
+@pytest.mark.parametrize(
+    ("target", "said"),
+    [("TPM1_BIOGL", "very unlikely"), ("LMB1_HUMAN", "no evidence .* scores 1.*shuffles .* from repeats")],
+)
+def test_it_opens_with_what_the_evalue_means(target, said):
+    text = run_skerry("explain", ROOT / "docs/examples/demo/hits.xml", "TPM1_HUMAN", target).stdout
+    opening = " ".join(text.partition("\n\n")[0].split())
+    assert re.search(f"skerry says E = .*{said}", opening)
 
 
 def test_it_says_when_the_printed_value_does_not_follow():

@@ -16,7 +16,7 @@ from skerry.matrices.errors import InputError
 _LETTERS_KEPT = 5000
 
 _METHOD_REASONS = {
-    "formula": "lambda, K and length correction of the scoring system",
+    "formula": "judged against ideal random sequences",
     "query": "judged by this query's own chance scores",
     "letters": "judged by shuffles of the aligned letters",
     "pair": "judged by the pair's own shuffles",

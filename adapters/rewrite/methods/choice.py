@@ -26,7 +26,7 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "formula": Method("one lambda and K for the scoring system", ("length_correction", "all_frames")),
+    "formula": Method("each hit against ideal random sequences", ("length_correction", "all_frames")),
     "query": Method(
         "each query against shuffled proteins", ("length_correction", "all_frames", "null"), ("query",)
     ),

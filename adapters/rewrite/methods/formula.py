@@ -157,7 +157,9 @@ def _with_variances(given: Calibration, search: Search, run: Run) -> Calibration
             return lender
     else:
         lender = run.standard(search.scoring)
-    note(f"the calibration gives no variances of spans; taking those of {search.scoring}")
+    note(
+        f"the calibration does not say how much alignments vary in length; taking that from {search.scoring}"
+    )
     return replace(given, spans=replace(lender.spans, alpha=given.alpha, beta=given.beta))
 
 
