@@ -1,8 +1,9 @@
 """Measure the figures of docs/calibrate.md, and exit with 1 if one misses its mark.
 
-    python scripts/check_models.py [tools] [pfscale] [coiled-coil] [fresh]
+    python scripts/check_models.py [tools] [pfscale] [coiled-coil] [fresh] [cut-off]
 
-It needs Debian's pftools, hmmer, hmmer-examples, hmmer2 and ncbi-blast+, and about ten minutes for all parts.
+It needs Debian's pftools, hmmer, hmmer-examples, hmmer2 and ncbi-blast+, and about 20 minutes for all parts.
+SKERRY_COUNTS may name a folder in which the long counts of `cut-off` are kept, and extended.
 """
 
 import gzip
@@ -13,6 +14,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import chdir
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -23,7 +25,15 @@ from skerry.adapters.files.fasta import read_records
 from skerry.adapters.models.calibrator import Calibrator
 from skerry.adapters.models.detection import read_items
 from skerry.adapters.models.library import calibrate_file, calibrate_model
+from skerry.calibrate.kernels.forward import ForwardProfile, forward_bits
+from skerry.calibrate.models.decoys import Decoys, Portion
+from skerry.calibrate.models.fits import Model
+from skerry.calibrate.models.forward import ForwardRanker
+from skerry.calibrate.models.line import REFERENCE
 from skerry.calibrate.models.scanning import scan
+from skerry.calibrate.models.tail import fit_tail
+from skerry.calibrate.workers import ALL_CPUS
+from skerry.matrices.sequences import SequenceBlock
 
 TESTS = Path(__file__).resolve().parents[1] / "tests" / "adapters" / "test_calibrate_with_tools.py"
 PFTOOLS, HMMER3, HMMER2 = (
@@ -36,6 +46,13 @@ FAMILIES = [
     *(HMMER3 / "testsuite" / f"{name}.sto.gz" for name in ("RRM_1", "Caudal_act", "LuxC")),
 ]
 LEVELS = (1, 10, 100)
+EXAMPLES = Path(__file__).resolve().parents[1] / "docs" / "examples"
+COUNTED = [
+    *(PFTOOLS / "sh2.prf", SH3, EXAMPLES / "l35.prf"),
+    *(HMMER3 / "tutorial" / "fn3.hmm", HMMER3 / "testsuite" / "RRM_1.hmm.gz", EXAMPLES / "l35.hmm"),
+    EXAMPLES.parents[1] / "tests" / "data" / "models" / "l35.pssm",
+]
+COUNTED_RESIDUES, COUNTED_TAIL, SEEDS = 2e9, 30, (1, 2, 3)
 
 Figures = Iterator[tuple[str, bool]]
 """What was measured, and whether it meets its mark."""
@@ -52,10 +69,10 @@ def unpacked(path: Path) -> Path:
 
 
 @cache
-def swissprot_half(which: int, *, reverse: bool = False) -> Path:
-    """Every other protein of the Swiss-Prot release that pftools ships backwards."""
+def swissprot_half(which: int | None, *, reverse: bool = False) -> Path:
+    """Every other protein, or with None all, of the Swiss-Prot release that pftools ships backwards."""
     path = Path(f"half{which}{'-reversed' * reverse}.fa")
-    records = list(read_records(REVERSED))[which::2]
+    records = list(read_records(REVERSED))[which :: 1 if which is None else 2]
     path.write_bytes(
         b"".join(b">%d\n%s\n" % (n, r.sequence[:: 1 if reverse else -1]) for n, r in enumerate(records))
     )
@@ -127,7 +144,7 @@ def fresh() -> Figures:
         for stored in (item.stored for item in read_items(path) if item.stored):
             model = fitting.model(stored)
             [fit], [decoys] = fitting.compare(stored, model).fits, testing.decoy_sets(model.alphabet)
-            scanned = scan(model, decoys, fit.scan.scores[:600][-1], testing.workers)
+            scanned = scan(model, decoys, fit.scan.above(600)["score"][-1], testing.workers)
             log_evalues = model.log_evalues(fit.calibration, scanned, scanned.residues)
             counts.setdefault(kind, []).append([int((log_evalues <= math.log(E)).sum()) for E in LEVELS])
             print(f"  {kind} {path.stem} {stored.name}: {counts[kind][-1]}", file=sys.stderr)
@@ -138,9 +155,52 @@ def fresh() -> Figures:
         yield f"{kind}, {len(rows)} models, hits seen over expected at E ≤ {LEVELS}: {ratios.round(2)}", met
 
 
+def counted_tail(model: Model, decoys: Decoys, floor: float, path: Path) -> tuple[np.ndarray, int]:
+    """The scores from the floor up in billions of plainly shuffled residues, and how many those are."""
+
+    def high_scores(portion: Portion) -> np.ndarray:
+        block = portion.decoys()
+        if isinstance(ranker := model.ranker, ForwardRanker):  # HMMER's correction only lowers this score
+            plain = ForwardProfile.of(ranker.odds, ranker.moves, ranker.entries)
+            bits = forward_bits(plain, block, np.arange(len(block)))
+            block = SequenceBlock.of(block[index] for index in np.flatnonzero(bits >= floor - 1))
+        scores = model.best(block, floor)
+        return scores[scores >= floor]
+
+    kept = dict(np.load(path)) if path.exists() else {"top": np.empty(0), "residues": 0}
+    while kept["residues"] < COUNTED_RESIDUES:
+        more = replace(decoys, seed=1000 + int(kept["residues"]), wanted=200_000_000)
+        top = np.concatenate([kept["top"], *ALL_CPUS.map(high_scores, more.portions())])
+        kept = {"top": -np.sort(-top), "residues": kept["residues"] + more.residues}
+        np.savez(path, **kept)
+    return kept["top"], int(kept["residues"])
+
+
+def cut_off() -> Figures:
+    """Compare the line at its cut-off with a plain count, smoothed by an exponential through its top."""
+    calibrators = [Calibrator(db=swissprot_half(None), seed=seed) for seed in SEEDS]
+    for path in COUNTED:
+        stored = next(item.stored for item in read_items(path) if item.stored)
+        model = calibrators[0].model(stored)
+        fits = [calibrator.compare(stored, model).fits[0] for calibrator in calibrators]
+        floor = fits[0].cut_off - math.log(30) / fits[0].calibration.lambda_
+        kept = Path(os.environ.get("SKERRY_COUNTS", "."), f"{path.name}.npz")
+        top, residues = counted_tail(model, calibrators[0].decoy_sets(model.alphabet)[0], floor, kept)
+        tail = fit_tail(top, np.ones(top.size), COUNTED_TAIL)
+        expected = residues / 10**REFERENCE
+        ratios = [
+            tail.count * math.exp(tail.lambda_ * (tail.threshold - fit.cut_off)) / expected for fit in fits
+        ]
+        figure = (
+            f"{path.name}: cut-off {fits[0].cut_off:.4g}; {(top >= fits[0].cut_off).sum()} hits in {residues:.2g} "
+            f"residues where {expected:.1f} are expected; true over stated by seed {np.round(ratios, 2)}"
+        )
+        yield figure, all(0.5 <= ratio <= 2 for ratio in ratios)
+
+
 def main(names: list[str]) -> int:
     parts: dict[str, Callable[[], Figures]] = {
-        part.__name__.replace("_", "-"): part for part in (tools, pfscale, coiled_coil, fresh)
+        part.__name__.replace("_", "-"): part for part in (tools, pfscale, coiled_coil, fresh, cut_off)
     }
     if not parts.keys() >= set(names):
         raise SystemExit(__doc__)

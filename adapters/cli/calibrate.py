@@ -2,6 +2,8 @@
 
 import json
 import logging
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -44,7 +46,7 @@ log = logging.getLogger(__name__)
     "--tail",
     type=Count(20, 20_000),
     metavar="N",
-    help="Fit the N best decoy scores.  [default: as many as fall off exponentially]",
+    help="Fit the N best decoy scores and extrapolate, as pfscale does.  [default: measure to the cut-off]",
 )
 @click.option(
     "--method",
@@ -103,7 +105,9 @@ def command(model: str, run: Run, **options: Any) -> None:
 def _print_record(calibration: AnyCalibration) -> None:
     record = to_record(calibration)
     raised = {
-        key: record["provenance"][key] for key in ("mu", "R1", "R2", "null", "check") if key not in record
+        key: record["provenance"][key]
+        for key in ("mu", "R1", "R2", "null", "check", "measured")
+        if key not in record
     }
     click.echo(json.dumps(record | raised, allow_nan=False))
 
@@ -118,8 +122,23 @@ def _describe(calibration: AnyCalibration) -> None:
             expected, seen = (
                 "/".join(str(check[key]) for check in fit["check"]) for key in ("expected", "seen")
             )
-            line += f"; unseen decoys gave {seen} hits where {expected} were expected"
+            line += f"; {'they' if fit.get('measured') else 'unseen decoys'} gave {seen} hits where {expected} were expected"
         if len(known["nulls"]) > 1:
             line += f"; cut-off {fit['reference_score']:.4g} {known['unit']}"
             line += ", the most cautious" * (fit["null"] == known["null"])
         log.info("%s", line)
+    log.info("%s: %s", calibration.name, _reach(known))
+
+
+def _reach(known: Mapping[str, Any]) -> str:
+    """How far the line is known to hold."""
+    if not (measured := known.get("measured")):
+        return f"E-values rarer than one hit in these {known['residues']:,} residues are extrapolated"
+    (lowest, highest), depths = measured["holds"], [math.log10(size) for size in measured["holds_residues"]]
+    line = (
+        f"measured to ±{measured['error']:.0%} at a score of {measured['score']:.4g}; the line holds from "
+        f"{lowest:.4g} to {highest:.4g} {known['unit']} "
+        f"(1 hit in 10^{depths[0]:.1f} to 10^{depths[1]:.1f} residues)"
+    )
+    ratios = " and ".join(f"{ratio:.1f}" for ratio in measured["check"])
+    return line + f"; unseen halves gave {ratios} hits where 1 was expected" * bool(ratios)

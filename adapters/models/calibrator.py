@@ -5,11 +5,15 @@ import pickle
 import tempfile
 import weakref
 import zlib
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from importlib.metadata import version
+from itertools import chain, islice
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,32 +21,36 @@ from numpy.typing import ArrayLike
 from skerry.adapters.files.fasta import read_blocks
 from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.models.formats import StoredModel, Treatment
+from skerry.calibrate.models.comparing import Comparison, calibrate_on
 from skerry.calibrate.models.decoys import (
     DECOY_RESIDUES,
     PORTION_LETTERS,
     Database,
     Decoys,
-    cut_into_windows,
-    split_block,
 )
-from skerry.calibrate.models.fits import AnyCalibration, Comparison, Model, calibrate_on
+from skerry.calibrate.models.fits import AnyCalibration, Model
 from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.randomness import DEFAULT_SEED
-from skerry.calibrate.workers import ALL_CPUS, Workers
+from skerry.calibrate.workers import ALL_CPUS, ONE_THREAD, Shared, Workers, usable_cpus
 from skerry.matrices.alphabets import PROTEIN, Alphabet
 from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
-from skerry.matrices.sequences import SequenceBlock
+from skerry.matrices.sequences import SequenceBlock, cut_into_windows, split_block
 
 log = logging.getLogger(__name__)
 
+Label = TypeVar("Label")
+Other = TypeVar("Other")
+_Task = tuple[Model, Shared[list[Decoys]]]
+
 _LARGEST_TAIL = 20_000
+_JOBS_AHEAD, _SEVERAL = 8, 4
 
 HELD_LETTERS = 100_000_000
 """So much of a database stays in memory; the rest waits in a temporary file."""
 
-_LONGEST_PIECE = 50_000
-"""Chromosomes are cut up, so that no task is long. No piece has twice this length, which is HMMER's limit."""
+_LONGEST_PROTEIN, _LONGEST_DNA = 50_000, 250_000
+"""Longer sequences are cut up, so that no task is long. HMMER takes no protein of twice the length."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,6 +108,61 @@ class Calibrator:
         comparison = calibrate_on(model, self.decoy_sets(model.alphabet), self.workers, tail=self.tail)
         return replace(comparison, calibration=with_accession(comparison.calibration, stored))
 
+    def prepare(self, stored: StoredModel) -> "Model | InputError":
+        """The model, or what is wrong with it. A fault of the database is raised."""
+        try:
+            model = self.model(stored)
+            self.decoy_sets(model.alphabet)
+        except DatabaseError:
+            raise
+        except InputError as error:
+            return error
+        return model
+
+    def calibrations(self, models: Iterable[StoredModel]) -> Iterator[AnyCalibration]:
+        """Calibrate many models side by side, and yield in their order. A bad one raises."""
+        for stored, found in self.outcomes((stored, self.prepare(stored)) for stored in models):
+            if isinstance(found, InputError):
+                raise found
+            yield with_accession(found, stored)
+
+    def outcomes(
+        self, jobs: Iterable[tuple[Label, Model | Other]]
+    ) -> Iterator[tuple[Label, AnyCalibration | InputError | Other]]:
+        """Replace each model by its calibration or its fault, and pass on everything else, in order.
+
+        Of several models, each worker takes whole ones. A lone model is spread over all the workers, and so
+        is each model on a database that does not fit in memory.
+        """
+        jobs = iter(jobs)
+        for label, model in jobs:
+            if isinstance(model, Model):
+                first = [(label, model), *islice(jobs, _JOBS_AHEAD)]
+                break
+            yield label, model
+        else:
+            return
+        enough = min(max(self.workers.threads or usable_cpus(), 2), _SEVERAL)
+        several = len(first) > _JOBS_AHEAD or sum(isinstance(job[1], Model) for job in first) >= enough
+        held = all(database.residues <= HELD_LETTERS for _, database in self._loaded.values())
+        across, within = (self.workers, ONE_THREAD) if several and held else (ONE_THREAD, self.workers)
+        waiting: deque[tuple[Label, Model | Other]] = deque()
+        with ExitStack() as stack:
+
+            @cache
+            def shared(alphabet: Alphabet) -> Shared[list[Decoys]]:
+                return stack.enter_context(across.shared(self.decoy_sets(alphabet)))
+
+            def tasks() -> Iterator[_Task | None]:
+                for label, model in chain(first, jobs):
+                    waiting.append((label, model))
+                    yield (model, shared(model.alphabet)) if isinstance(model, Model) else None
+
+            results = across.map(partial(_outcome, self.tail, within), tasks())
+            for found in stack.enter_context(closing(results)):
+                label, given = waiting.popleft()
+                yield label, found or cast(Other, given)
+
     def decoy_sets(self, alphabet: Alphabet) -> list[Decoys]:
         named = [self.nulls] if isinstance(self.nulls, str | Null) else self.nulls
         nulls = dict.fromkeys(Null(str(null)) for null in named or (() if self.decoys else (WINDOW20,)))
@@ -125,7 +188,7 @@ class Calibrator:
     def fingerprint(self, alphabet: Alphabet) -> str:
         """Everything that decides a calibration, other than the model."""
         sets = [
-            (decoys.name, decoys.shuffles, decoys.database.checksum) for decoys in self.decoy_sets(alphabet)
+            (decoys.name, decoys.wanted, decoys.database.checksum) for decoys in self.decoy_sets(alphabet)
         ]
         costs = [
             zlib.crc32(repr(np.asarray(cost).tolist()).encode()) for cost in (self.gap_open, self.gap_extend)
@@ -142,6 +205,16 @@ class Calibrator:
                 hint="calibrate it in a file of its own",
             )
         return database
+
+
+def _outcome(tail: int | None, workers: Workers, task: _Task | None) -> AnyCalibration | InputError | None:
+    if not task:
+        return None
+    model, decoy_sets = task
+    try:
+        return calibrate_on(model, decoy_sets.value, workers, tail=tail).calibration
+    except InputError as error:
+        return error
 
 
 def with_accession(calibration: AnyCalibration, stored: StoredModel) -> AnyCalibration:
@@ -179,11 +252,11 @@ class _Blocks:
 
 
 def _load_database(path: FilePath, alphabet: Alphabet, workers: Workers) -> Database:
-    blocks = _Blocks()
+    blocks, longest = _Blocks(), _LONGEST_PROTEIN if alphabet == PROTEIN else _LONGEST_DNA
     try:
         with workers.progress("residues read", None) as advance:
             for block in read_blocks(path, alphabet, 8 * PORTION_LETTERS):
-                for portion in split_block(cut_into_windows(block, _LONGEST_PIECE), PORTION_LETTERS):
+                for portion in split_block(cut_into_windows(block, longest), PORTION_LETTERS):
                     blocks.append(portion)
                 advance(block.letters.size)
     except InputError as error:

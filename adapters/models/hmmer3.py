@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from pyhmmer.plan7 import HMM
 
 _FORWARD_FILTER = {"hmmsearch": 1e-5, "nhmmer": 3e-5}
-_NOTABLE_BITS = 2
+_NOTABLE_BITS, _PRINTED_BITS = 2, 0.01
+_CUT_OFFS = ("GA", "TC", "NC")
 _REBUILD = "build it again with hmmbuild, or give skerry its alignment"
 
 
@@ -97,17 +98,26 @@ class Hmmer3File(StoredModel):
         assert old
         program = "nhmmer" if self._is_dna else "hmmsearch"
         before, after = (c.mu - math.log(_FORWARD_FILTER[program]) / c.lambda_ for c in (old, new))
-        gathering = re.match(r"-?[0-9]+(\.[0-9]+)?", self.entry.field("GA") or "")
-        hides_members = gathering is not None and before <= float(gathering[0]) < after
-        if after > before + _NOTABLE_BITS or hides_members:
-            members = (
-                f", and so above the GA cut-off of {gathering[0]}" if gathering and hides_members else ""
-            )
+        stated = (re.match(r"-?[0-9]+(\.[0-9]+)?", self.entry.field(tag) or "") for tag in _CUT_OFFS)
+        # The filter comes before any cut-off, so it can drop members whenever it ends up above one.
+        under = [
+            f"{tag} cut-off of {found[0]}"
+            for tag, found in zip(_CUT_OFFS, stated, strict=True)
+            if found and float(found[0]) < after
+        ]
+        if after > before + _NOTABLE_BITS or (under and after > before + _PRINTED_BITS):
+            members = f", which is above the {under[0]}" if under else ""
             yield (
                 f"the new line raises {program}'s Forward filter from {before:.1f} to {after:.1f} bits"
                 f"{members}. Hits in between are dropped unless you search with "
-                f"`--F3 {math.exp(new.log_pvalue(before)):.2g}`"
+                f"`--F3 {_rounded_up(math.exp(new.log_pvalue(before))):.2g}`"
             )
+
+
+def _rounded_up(chance: float) -> float:
+    """To two figures, so that a filter with the printed value loses nothing."""
+    unit = 10.0 ** (math.floor(math.log10(chance)) - 1)
+    return min(math.ceil(chance / unit) * unit, 1)
 
 
 _VITERBI_ONLY = (

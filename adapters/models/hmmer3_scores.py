@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pyhmmer import easel, plan7
 
 from skerry.calibrate.kernels.profiles import Flanks, GeneralizedProfile, Scores
+from skerry.calibrate.models.forward import ForwardRanker
 from skerry.calibrate.models.tail import TailModel
 from skerry.calibrate.models.viterbi import POINTS_PER_BIT, ViterbiIslandModel
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet
@@ -33,6 +35,10 @@ class ForwardModel(TailModel):
     length: int
     hmm: plan7.HMM
     unit_length: float | None = None
+
+    @cached_property
+    def ranker(self) -> ForwardRanker:
+        return ForwardRanker(self.alphabet, *_local_chances(self.hmm))
 
     def best(self, targets: SequenceBlock, floor: float) -> Scores:
         best = np.full(len(targets), -np.inf)
@@ -73,23 +79,21 @@ def forward_model(name: str, hmm: plan7.HMM, window: float | None) -> ForwardMod
 
 
 def viterbi_model(name: str, hmm: plan7.HMM) -> ViterbiIslandModel:
-    """HMMER3's local mode, where an alignment enters by how often a node is used, and leaves freely."""
-    alphabet = _alphabet(hmm)
-    profile = hmm.to_profile()
-    emissions = np.array(profile.emission_scores).reshape(hmm.alphabet.Kp, -1, 2)
-    match = emissions[_easel_codes(alphabet, hmm.alphabet), 1 : hmm.M + 1, 0].T
-    chances = np.array(hmm.transition_probabilities)  # type: ignore[attr-defined]
-    used = _occupancy(chances)
     with np.errstate(divide="ignore"):
-        moves = np.log(chances[1:])
-        entries = np.log(used / (used @ np.arange(hmm.M, 0, -1)))
-    match, moves, entries = (
-        np.rint(nats.astype(float) * POINTS_PER_BIT / math.log(2)) for nats in (match, moves, entries)
-    )
+        match, moves, entries = (np.rint(np.log2(part) * POINTS_PER_BIT) for part in _local_chances(hmm))
     scores = GeneralizedProfile.from_plan7(
         match, np.zeros_like(match), moves, entries, np.zeros(hmm.M), Flanks()
     )
-    return ViterbiIslandModel(name, alphabet, scores)
+    return ViterbiIslandModel(name, _alphabet(hmm), scores)
+
+
+def _local_chances(hmm: plan7.HMM) -> tuple[Scores, Scores, Scores]:
+    """Each node's odds, moves and entry. An alignment enters by how often a node is used."""
+    emissions = np.array(hmm.to_profile().emission_scores, float).reshape(hmm.alphabet.Kp, -1, 2)
+    odds = np.exp(emissions[_easel_codes(_alphabet(hmm), hmm.alphabet), 1 : hmm.M + 1, 0].T)
+    chances = np.array(hmm.transition_probabilities, float)  # type: ignore[attr-defined]
+    used = _occupancy(chances)
+    return odds, chances[1:], used / (used @ np.arange(hmm.M, 0, -1))
 
 
 def _occupancy(chances: Scores) -> Scores:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import tempfile
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from os import PathLike
@@ -14,12 +14,12 @@ from typing import IO, Any
 from skerry.adapters.files.calibration_files import save_calibrations
 from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.files.writing import open_output
-from skerry.adapters.models.calibrator import Calibrator, DatabaseError, with_accession
+from skerry.adapters.models.calibrator import Calibrator, with_accession
 from skerry.adapters.models.detection import KINDS, Item, read_items, stored_object
 from skerry.adapters.models.formats import StoredModel
 from skerry.adapters.models.plot import MOST_PANELS, Panel, plot_models
 from skerry.adapters.pages.figure import check_plot_path
-from skerry.calibrate.models.fits import AnyCalibration
+from skerry.calibrate.models.fits import AnyCalibration, Model
 from skerry.calibrate.stored import from_record, to_record
 from skerry.matrices.errors import InputError
 
@@ -47,7 +47,7 @@ def calibrate_model(model: Any, *, name: str = "model", **settings: Any) -> AnyC
     first = next(models)
     if next(models, None):
         raise InputError("the file holds several models", place=name_of(model), hint="use calibrate_models")
-    return _calibrated(calibrator, *first)
+    return next(_calibrated(calibrator, [first]))
 
 
 def calibrate_models(
@@ -57,10 +57,13 @@ def calibrate_models(
 
     The other options are those of `Calibrator`. A bad model raises, and warnings are left in the results.
     """
-    calibrator = Calibrator(**settings)
-    for stored, place in _stored_models(path):
-        if names is None or stored.name in names or (stored.accession and stored.accession in names):
-            yield _calibrated(calibrator, stored, place)
+
+    def wanted(stored: StoredModel) -> bool:
+        return names is None or any(name in names for name in (stored.name, stored.accession) if name)
+
+    yield from _calibrated(
+        Calibrator(**settings), (found for found in _stored_models(path) if wanted(found[0]))
+    )
 
 
 def held_calibrations(path: FilePath) -> Iterator[AnyCalibration]:
@@ -170,54 +173,51 @@ class _Run:
         waiting: list[bytes] = []
         done = 0
         with self.calibrator.workers.progress("models", None) as advance:
-            for item in read_items(path):
-                calibration = self._attempt(item)
-                if calibration and item.stored:
-                    self._write([*waiting, self._content(item.stored, calibration)])
-                    waiting, done = [], done + 1
-                    advance(1)
-                    yield calibration
-                else:
+            for (item, key), found in self.calibrator.outcomes(map(self._job, read_items(path))):
+                if isinstance(found, InputError):
+                    self.faults.append(found if found is item.fault else found.at(_place(item)))
+                if isinstance(found, InputError) or not (found and item.stored):
                     waiting.append(item.content)
+                    continue
+                calibration = with_accession(found, item.stored)
+                if self.journal and key:
+                    self.journal.add(key, calibration)
+                self.each(calibration)
+                _warn(calibration.name, calibration.warnings)
+                self._write([*waiting, self._content(item.stored, calibration)])
+                waiting, done = [], done + 1
+                advance(1)
+                yield calibration
         if not done:
             raise self._nothing_done(path)
         self._write(waiting)
 
-    def _attempt(self, item: Item) -> AnyCalibration | None:
-        try:
-            calibration = self._calibrate(item.stored, item.content) if item.stored else None
-        except DatabaseError:
-            raise
-        except InputError as error:
-            self.faults.append(error.at(_place(item)))
-            return None
-        if item.fault:
-            self.faults.append(item.fault)
-        if calibration:
-            self.each(calibration)
-            _warn(calibration.name, calibration.warnings)
-        return calibration
-
-    def _calibrate(self, stored: StoredModel, content: bytes) -> AnyCalibration:
-        model = self.calibrator.model(stored)
+    def _job(self, item: Item) -> tuple[tuple[Item, str], Model | AnyCalibration | InputError | None]:
+        """The item and the key to note its result under; and its model, unless the outcome is known."""
+        model = self.calibrator.prepare(item.stored) if item.stored else item.fault
+        if not (item.stored and isinstance(model, Model)):
+            return (item, ""), model
         if self.output and self.calibrator.algorithm == "hybrid":
-            raise InputError(
+            return (item, ""), InputError(
                 "hybrid statistics cannot go into a PSSM file, whose users compute other scores",
                 hint="leave out -o, and keep them with --json or --save",
             )
-        drawn = len(self.panels) < self.panels_wanted
-        journal = self.journal if content else None
-        key = journal.key(content, self.calibrator.fingerprint(model.alphabet)) if journal else ""
-        if journal and not drawn and (earlier := journal.find(key)):
-            return earlier
-        comparison = self.calibrator.compare(stored, model)
-        if drawn:
-            real = (
-                self.calibrator.real_sequences(model.alphabet) if self.calibrator.has_real_sequences else None
-            )
-            self.panels.append(Panel.of(model, comparison, real, self.calibrator.workers))
-        if journal:
-            journal.add(key, comparison.calibration)
+        journal = self.journal if item.content else None
+        key = journal.key(item.content, self.calibrator.fingerprint(model.alphabet)) if journal else ""
+        if len(self.panels) < self.panels_wanted:
+            return (item, key), self._drawn(item.stored, model)
+        if journal and (earlier := journal.find(key)):
+            return (item, ""), earlier
+        return (item, key), model
+
+    def _drawn(self, stored: StoredModel, model: Model) -> AnyCalibration | InputError:
+        calibrator = self.calibrator
+        try:
+            comparison = calibrator.compare(stored, model)
+        except InputError as error:
+            return error
+        real = calibrator.real_sequences(model.alphabet) if calibrator.has_real_sequences else None
+        self.panels.append(Panel.of(model, comparison, real, calibrator.workers))
         return comparison.calibration
 
     def _content(self, stored: StoredModel, calibration: AnyCalibration) -> bytes:
@@ -253,13 +253,15 @@ def _stored_models(path: FilePath) -> Iterator[tuple[StoredModel, str]]:
         raise _no_model(path)
 
 
-def _calibrated(calibrator: Calibrator, stored: StoredModel, place: str) -> AnyCalibration:
-    try:
-        return calibrator.compare(stored, calibrator.model(stored)).calibration
-    except DatabaseError:
-        raise
-    except InputError as error:
-        raise error.at(place) from None
+def _calibrated(
+    calibrator: Calibrator, models: Iterable[tuple[StoredModel, str]]
+) -> Iterator[AnyCalibration]:
+    for (stored, place), found in calibrator.outcomes(
+        (model, calibrator.prepare(model[0])) for model in models
+    ):
+        if isinstance(found, InputError):
+            raise found.at(place)
+        yield with_accession(found, stored)
 
 
 def _place(item: Item) -> str:

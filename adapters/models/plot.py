@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from skerry.adapters.files.reading import FilePath
 from skerry.adapters.pages.figure import figure
+from skerry.calibrate.models.comparing import Comparison
 from skerry.calibrate.models.decoys import Database, Decoys
-from skerry.calibrate.models.fits import REFERENCE, Comparison, Fit, Model
-from skerry.calibrate.models.scanning import HIT, Scan, scan
+from skerry.calibrate.models.fits import Fit, Model
+from skerry.calibrate.models.line import REFERENCE
+from skerry.calibrate.models.scanning import Scan, scan
 from skerry.calibrate.workers import Workers
 
 MOST_PANELS = 6
@@ -43,7 +45,7 @@ def _draw(axes: Any, panel: Panel) -> None:
     fits = panel.comparison.fits
     residues = (panel.real or fits[0].scan).residues
     lowest = min(fit.scan.scores[-1] for fit in fits)
-    highest = max(max(fit.cut_off, fit.scan.scores[0]) for fit in fits)
+    highest = max(max(fit.cut_off, fit.scan.above(1)["score"][-1]) for fit in fits)
     # True relatives can score far higher, and would squeeze the decoys into a corner.
     right = highest + 0.4 * (highest - lowest)
     if panel.real:
@@ -57,22 +59,18 @@ def _draw(axes: Any, panel: Panel) -> None:
     axes.plot([], [], color="grey", linestyle="--", linewidth=1, label="fit")
     cut_off = panel.comparison.calibration.provenance["reference_score"]
     axes.axvline(cut_off, color="grey", linestyle=":", linewidth=1, label=f"E = 1 in 10^{REFERENCE} residues")
-    most = max(fit.scan.scores.size * residues / fit.scan.residues for fit in fits)
+    most = max(fit.scan.weights.sum() * residues / fit.scan.residues for fit in fits)
     axes.set(yscale="log", xlim=(lowest, right), ylim=(residues * 1e-9, 3 * most), title=panel.model.name)
     axes.set(xlabel=f"score ({panel.model.unit})", ylabel=f"hits at or above, in {residues:,} residues")
     axes.legend(loc="upper right", frameon=True, edgecolor="none", fontsize="small")
 
 
 def _draw_counts(axes: Any, scanned: Scan, residues: int, **style: Any) -> None:
-    counts = np.arange(1, scanned.scores.size + 1) * residues / scanned.residues
+    counts = np.cumsum(scanned.weights) * residues / scanned.residues
     axes.step(scanned.scores, counts, where="post", linewidth=1.5, **style)
 
 
 def _draw_fit(axes: Any, model: Model, fit: Fit, residues: int, right: float, color: str) -> None:
-    line = np.zeros(50, HIT)
-    line["score"] = np.linspace(
-        fit.calibration.provenance.get("threshold", fit.scan.scores[-1]), right, line.size
-    )
-    line["length"] = fit.scan.residues // fit.scan.decoys
-    expected = np.exp(model.log_evalues(fit.calibration, replace(fit.scan, hits=line), residues))
-    axes.plot(line["score"], expected, color=color, linestyle="--", linewidth=1)
+    scores = np.linspace(fit.calibration.provenance.get("threshold", fit.scan.scores[-1]), right, 50)
+    expected = residues * np.exp(model.log_rates(fit.calibration, scores, fit.scan))
+    axes.plot(scores, expected, color=color, linestyle="--", linewidth=1)

@@ -24,6 +24,7 @@ from skerry.adapters.models.formats import (
 from skerry.calibrate.calibration import ModelCalibration
 from skerry.calibrate.kernels.profiles import STATES, GeneralizedProfile
 from skerry.calibrate.models.fits import AnyCalibration
+from skerry.calibrate.models.line import REFERENCE
 from skerry.calibrate.models.viterbi import ProfileModel
 from skerry.matrices.alphabets import DNA, PROTEIN, Alphabet
 from skerry.matrices.errors import InputError
@@ -143,7 +144,8 @@ class PrositeProfile(StoredModel):
         profile, alphabet = read_profile(self._blocks)
         # A fault in the cut-offs should show now, and not after the search.
         self._edits(1.0, 1.0)
-        return ProfileModel(self.name, alphabet, profile)
+        depth = self._main_cut_off.get(self._mode, REFERENCE) if self._on_log_scale else REFERENCE
+        return ProfileModel(self.name, alphabet, profile, float(np.clip(depth, *_USUAL_CUT_OFFS)))
 
     def held(self) -> ModelCalibration | None:
         block = self._modes.get(self._mode)

@@ -25,7 +25,7 @@ _HINT = "give the models of the search as --model, or a file of `skerry calibrat
 _KINDS = {"hmmer3": "HMMER3's Forward scores", "hmmer2": "HMMER2's scores", "prosite": "a PROSITE profile"}
 _NAMELESS = "-"
 _ROUND = re.compile(r"-i\d+$")
-_SECONDS_A_LETTER = 0.07
+_SECONDS_A_LETTER = 0.012
 """Of a query, roughly. It serves only to say how long the wait is."""
 
 
@@ -282,9 +282,7 @@ def calibrate_queries(
     batch: ModelBatch, run: Run, known: Container[str]
 ) -> Iterator[Calibration | ModelCalibration]:
     note(f"each query is calibrated as a model, which takes {time_to_calibrate(run)}")
-    calibrator = run.shared(_calibrator)
-    for stored in query_models(batch, run, known):
-        yield calibrator.compare(stored, calibrator.model(stored)).calibration
+    return run.shared(_calibrator).calibrations(query_models(batch, run, known))
 
 
 def query_models(batch: ModelBatch, run: Run, known: Container[str]) -> "Iterator[StoredModel]":

@@ -19,6 +19,8 @@ DECOY_RESIDUES = 20_000_000
 
 PORTION_LETTERS = 1 << 18
 
+SCRAMBLE, REVERSED = Null("scramble"), Null("reversed")
+
 _MOST_SHUFFLES = 100
 _PILOT_PORTIONS, _PILOT_LETTERS = 4, 100_000
 _LONGEST_IN_PILOT = 5_000
@@ -91,10 +93,13 @@ class Decoys:
         return self.null.name if self.null else self.database.name
 
     @property
+    def random(self) -> bool:
+        """Whether a decoy is one of countless arrangements, so that rarer ones can be looked for."""
+        return self.null is not None and (self.null.window is not None or self.null == SCRAMBLE)
+
+    @property
     def shuffles(self) -> int:
-        if self.null is None or self.null.name == "reversed":
-            return 1
-        return min(math.ceil(self.wanted / self.database.residues), _MOST_SHUFFLES)
+        return min(math.ceil(self.wanted / self.database.residues), _MOST_SHUFFLES) if self.random else 1
 
     @property
     def residues(self) -> int:
@@ -111,7 +116,7 @@ class Decoys:
         return self._of(block for block in self.database.pilot if len(block))
 
     def _of(self, blocks: Iterable[SequenceBlock]) -> Iterator[Portion]:
-        frequencies = self.database.frequencies if self.null == Null("scramble") else None
+        frequencies = self.database.frequencies if self.null == SCRAMBLE else None
         parts = (part for block in blocks for part in split_block(block, self.portion_letters))
         for number, block in enumerate(parts):
             yield Portion(block, self.null, self.seed, number, frequencies)

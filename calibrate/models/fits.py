@@ -1,25 +1,31 @@
-"""Calibrate a model under each null, check it on decoys that it did not see, and keep the most cautious."""
+"""A model's calibration on one set of decoys, and its checks on decoys that it did not see."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from skerry.calibrate.calibration import Calibration, ModelCalibration
-from skerry.calibrate.models.decoys import Database, Decoys
-from skerry.calibrate.models.scanning import Scan, Scorer, Scores, scan
-from skerry.calibrate.nulls import Null
+from skerry.calibrate.models.decoys import Decoys
+from skerry.calibrate.models.line import DEEPER, REFERENCE, SHALLOWER, depths_of, fit_line, hits_around
+from skerry.calibrate.models.rescoring import Sampling, ranked_scan, rescored
+from skerry.calibrate.models.scanning import Scan, Scorer, Scores
+from skerry.calibrate.models.splitting import FOUNDERS, split
 from skerry.calibrate.search_space import DatabaseSize
 from skerry.calibrate.workers import Workers
+from skerry.matrices.alphabets import DNA
+from skerry.matrices.errors import InputError
 
 AnyCalibration = Calibration | ModelCalibration
 
-REFERENCE = 8.5
-"""Nulls are compared at the score that has E = 1 in 10^8.5 residues, PROSITE's customary cut-off."""
-
 _CHECKED_EVALUES = (1, 10, 100)
 _TOLERATED = 2
+_MOTIF_SHARE = 0.3
+_CHECKED = Sampling(hits=8, widest=100, count=10, error=0.3)
+_DEEP_HITS, _DEEP_ERROR = 14, 0.14
+_HALVES_APART, _MOST_ERROR = 6, 0.5
 
 
 @dataclass(frozen=True)
@@ -39,13 +45,37 @@ class Check:
         return math.sqrt(self.seen + 1) < math.sqrt(self.expected / _TOLERATED) - 1.2
 
 
-def check(log_evalues: Scores, decoys: int) -> tuple[Check, ...]:
-    """Count hits at those of the usual E-values that lie in the tail of so many decoys."""
+def check(log_evalues: Scores, scanned: Scan) -> tuple[Check, ...]:
+    """Count a scan's hits at those of the usual E-values that lie in the tail of its decoys."""
     return tuple(
-        Check(evalue, int((log_evalues <= math.log(evalue)).sum()))
+        Check(evalue, round(scanned.weights[log_evalues <= math.log(evalue)].sum()))
         for evalue in _CHECKED_EVALUES
-        if evalue <= decoys / 4
+        if evalue <= scanned.decoys / 4
     )
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What is known of a tail that was followed to its cut-off.
+
+    Parameters
+    ----------
+    score, residues
+        The line is placed at this score, which chance reaches once in so many residues.
+    error
+        The standard error of an E-value there, as a share of it.
+    check
+        Hits measured there in each half of the database, over those that the other half's line expects.
+    holds, holds_residues
+        Between these scores, and so these rarities, the line is within a factor of 2 of what was measured.
+    """
+
+    score: float
+    residues: float
+    error: float
+    check: list[float]
+    holds: list[float]
+    holds_residues: list[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +87,7 @@ class Fit:
     cut_off: float
     checks: tuple[Check, ...]
     scan: Scan
+    measured: Measured | None = None
 
 
 class Model(Scorer):
@@ -64,6 +95,9 @@ class Model(Scorer):
 
     name: str
     unit: str
+
+    depth: float = REFERENCE
+    """Its cut-off is the score that chance reaches once in 10 to this power of residues."""
 
     @abstractmethod
     def fit(self, decoys: Decoys, workers: Workers, tail: int | None = None) -> Fit:
@@ -73,103 +107,89 @@ class Model(Scorer):
         """The E-values of a scan's hits in a database of so many residues."""
         if isinstance(calibration, ModelCalibration):
             return calibration.log_evalue(scanned.scores, residues / calibration.mean_length)
-        database = DatabaseSize(residues, residues * scanned.decoys / scanned.residues)
+        database = DatabaseSize(residues, residues / scanned.mean_length)
         return calibration.log_evalue(scanned.scores, self.length, scanned.hits["length"], database)
 
+    def log_rates(self, calibration: AnyCalibration, scores: Scores, scanned: Scan) -> Scores:
+        """The hits that a calibration expects in a residue of decoys of the scan's mean length."""
+        if isinstance(calibration, ModelCalibration):
+            return -math.log(10) * (calibration.R1 + calibration.R2 * scores)
+        residue = DatabaseSize(1, 1 / scanned.mean_length)
+        return calibration.log_evalue(scores, self.length, scanned.mean_length, residue)
 
-_REVERSED = Null("reversed")
-_PROBED_RESIDUES = 2_000_000
-_ENOUGH_DECOYS, _ENOUGH_REAL_RESIDUES = 5_000, 500_000
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The calibration to keep, with all that is known of it, and the fit of each null."""
-
-    calibration: AnyCalibration
-    fits: tuple[Fit, ...]
-
-
-def calibrate_on(
-    model: Model, decoy_sets: Sequence[Decoys], workers: Workers, *, tail: int | None = None
-) -> Comparison:
-    fits = tuple(model.fit(decoys, workers, tail) for decoys in decoy_sets)
-    decoys, kept = max(zip(decoy_sets, fits, strict=True), key=lambda pair: pair[1].cut_off)
-    warnings = (
-        *kept.calibration.warnings,
-        *_failed_checks(kept),
-        *_too_few_decoys(decoys, kept),
-        *_periodic_bias(model, decoy_sets, fits, workers),
-    )
-    provenance = {
-        **kept.calibration.provenance,
-        **_summary(kept),
-        "database": decoys.database.name,
-        "seed": decoys.seed,
-        "unit": model.unit,
-        "nulls": [_summary(fit) | _parameters(fit.calibration) for fit in fits],
-    }
-    return Comparison(replace(kept.calibration, provenance=provenance, warnings=warnings), fits)
+    def cut_off(self, calibration: AnyCalibration, scanned: Scan) -> float:
+        """The score at the `REFERENCE`, by Newton's method, as a PSSM's length correction bends its line."""
+        score = scanned.scores[:1]
+        for _ in range(20):
+            here, beyond = (
+                self.log_rates(calibration, score + step / calibration.lambda_, scanned) for step in (0, 1e-3)
+            )
+            steepness = np.maximum((here - beyond) / 1e-3, 1)
+            score = score + (here + REFERENCE * math.log(10)) / (steepness * calibration.lambda_)
+        return float(score[0])
 
 
-def _summary(fit: Fit) -> dict[str, Any]:
-    return {
-        "null": fit.null,
-        "decoys": fit.scan.decoys,
-        "residues": fit.scan.residues,
-        "reference_score": fit.cut_off,
-        "check": [asdict(counted) for counted in fit.checks],
-    }
+def checked_sample(model: Model, ranked: Scan, seed: int, workers: Workers) -> Scan:
+    """Enough of a scan, scored in full, to count the hits that a `check` counts."""
+    return rescored(model, ranked, _CHECKED, seed, workers)
 
 
-def _parameters(calibration: AnyCalibration) -> dict[str, float]:
-    other = {"mu": calibration.mu} if isinstance(calibration, ModelCalibration) else {"K": calibration.K}
-    return {"lambda": calibration.lambda_, **other}
+def of_halves(calibrate: Callable[[Scan], AnyCalibration], scanned: Scan) -> list[AnyCalibration]:
+    """A calibration from each half, or none if one of them has too little."""
+    try:
+        return [calibrate(scanned.half(which)) for which in (0, 1)]
+    except InputError:
+        return []
 
 
-def _failed_checks(fit: Fit) -> Iterator[str]:
-    if not fit.checks:
-        yield "the decoys are too few to check the fit on some that it did not see"
-    elif failed := next((c for c in fit.checks if c.too_many or c.too_few), None):
+def measured_fit(
+    model: Model, decoys: Decoys, calibrate: Callable[[Scan], AnyCalibration], workers: Workers
+) -> Fit:
+    """Follow the decoys' tail down to the model's cut-off, and `calibrate` on what is found there."""
+    # A DNA motif may reach its top score often, and its line then needs commoner scores than a check does.
+    share = _MOTIF_SHARE if model.alphabet == DNA and model.ranker is model else 0
+    ranked = ranked_scan(model, decoys, workers, share=share, count=FOUNDERS)
+    least = ranked.residues / 10 ** max(model.depth, REFERENCE)
+    widest = max(least * 10**SHALLOWER, ranked.residues / 10 ** (model.depth - DEEPER))
+    deep = split(model.ranker, decoys, ranked, least, workers)
+    deep = rescored(model, deep, Sampling(_DEEP_HITS, widest, least, _DEEP_ERROR), decoys.seed, workers)
+    calibration = calibrate(deep)
+    measured = _measured(model, deep, calibration, of_halves(calibrate, deep))
+    calibration = replace(calibration, warnings=tuple(_doubts(model, measured, deep)))
+    # The line rests on what the chains found, so the plain decoys are a check on those too.
+    plain = checked_sample(model, ranked, decoys.seed, workers)
+    checks = check(model.log_evalues(calibration, plain, plain.residues), plain)
+    return Fit(decoys.name, calibration, model.cut_off(calibration, deep), checks, deep, measured)
+
+
+def _measured(
+    model: Model, deep: Scan, calibration: AnyCalibration, by_half: list[AnyCalibration]
+) -> Measured:
+    points = hits_around(deep, model.depth, wider=1)
+    scores, rarities = deep.scores[points], 10 ** depths_of(deep)[points]
+    off = np.abs(model.log_rates(calibration, scores, deep) + np.log(rarities)) > math.log(_TOLERATED)
+    line = fit_line(deep, model.depth)
+    at = np.where(off, np.inf, np.abs(scores - line.score)).argmin()
+    run = np.flatnonzero((np.cumsum(off) == np.cumsum(off)[at]) & ~off)
+    ends, placed = [min(run, default=at), max(run, default=at)], scores[at : at + 1]
+    ratios = [
+        float(unseen.weights[unseen.scores >= placed].sum() / unseen.residues)
+        / math.exp(model.log_rates(other, placed, deep)[0])
+        for other, unseen in zip(by_half, (deep.half(1), deep.half(0)), strict=False)
+    ]
+    holds = scores[ends].tolist(), rarities[ends].tolist()
+    return Measured(line.score, math.exp(-line.log_rate), line.error, ratios, *holds)
+
+
+def _doubts(model: Model, measured: Measured, deep: Scan) -> Iterator[str]:
+    if (top := depths_of(deep)[0]) < model.depth - math.log10(_TOLERATED):
         yield (
-            f"the tail is not exponential, or a few sequences rule it: {failed.seen} unseen decoys "
-            f"reach E ≤ {failed.expected}, where {failed.expected} should"
+            f"chance reaches the highest score that was found, {deep.scores[0]:.4g} {model.unit}, once in "
+            f"{float(f'{10**top:.2g}'):,.0f} residues. So no hit can be significant in a larger search, "
+            "and the cut-off lies beyond that score"
         )
-
-
-def _too_few_decoys(decoys: Decoys, fit: Fit) -> Iterator[str]:
-    if fit.scan.decoys < _ENOUGH_DECOYS:
+    elif measured.error > _MOST_ERROR or max(measured.check, default=math.inf) > _HALVES_APART:
         yield (
-            f"{fit.scan.decoys:,} decoys are too few for the E-values of a large search; "
-            f"give a database that makes {_ENOUGH_DECOYS:,} or more"
+            "a few sequences rule the tail at the cut-off, so E-values there may be several times off; "
+            "a larger --db helps, or masking what is repetitive in the model"
         )
-    elif decoys.database.residues < _ENOUGH_REAL_RESIDUES and decoys.null != Null("scramble"):
-        yield (
-            f"the decoys come from too few real sequences ({decoys.database.residues:,} residues) to show "
-            f"rare compositions; give a database of {_ENOUGH_REAL_RESIDUES:,} residues or more"
-        )
-
-
-def _periodic_bias(
-    model: Model, decoy_sets: Sequence[Decoys], fits: Sequence[Fit], workers: Workers
-) -> Iterator[str]:
-    """Judge reversed sequences, which keep their repeats, by the most cautious calibration that shuffles."""
-    shuffled = [pair for pair in zip(decoy_sets, fits, strict=True) if pair[0].null not in (None, _REVERSED)]
-    if not shuffled:
-        return
-    decoys, fit = max(shuffled, key=lambda pair: pair[1].cut_off)
-    asked = next((f for d, f in zip(decoy_sets, fits, strict=True) if d.null == _REVERSED), None)
-    scanned = asked.scan if asked else _reversed_sample(model, decoys.database, fit, workers)
-    counts = check(model.log_evalues(fit.calibration, scanned, scanned.residues), scanned.decoys)
-    if excess := next((counted for counted in counts if counted.too_many), None):
-        advice = "" if asked else "; add `--null reversed`"
-        yield (
-            f"reversed sequences show repeats or periodic bias that {fit.null} hides: by its calibration "
-            f"{excess.seen} of {scanned.decoys:,} reach E ≤ {excess.expected}, "
-            f"where {excess.expected} should{advice}"
-        )
-
-
-def _reversed_sample(model: Model, database: Database, fit: Fit, workers: Workers) -> Scan:
-    floor = fit.scan.scores[-1]
-    return scan(model, Decoys(database, _REVERSED, seed=0, limit=_PROBED_RESIDUES), floor, workers)

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 from skerry.calibrate.calibration import Calibration, ModelCalibration
 from skerry.calibrate.estimators.gumbel import TooFewScores
 from skerry.calibrate.models.decoys import Decoys
-from skerry.calibrate.models.fits import REFERENCE, Fit, Model, check
-from skerry.calibrate.models.scanning import HIT, Scan, Scores, pilot_floor, scan
+from skerry.calibrate.models.fits import Check, Fit, Model, check, measured_fit
+from skerry.calibrate.models.line import REFERENCE, fit_line, no_tail
+from skerry.calibrate.models.rescoring import ranked_scan
+from skerry.calibrate.models.scanning import Scan, Scores
 from skerry.calibrate.randomness import stream
+from skerry.calibrate.search_space import Spans
 from skerry.calibrate.workers import Workers
-from skerry.matrices.alphabets import Alphabet
+from skerry.matrices.alphabets import DNA, Alphabet
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.errors import InputError
 from skerry.matrices.integer_scores import IntegerScores
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
     from skerry.calibrate.hybrid.weights import HybridWeights
 
 _CHECKED_SHARE, _CHECKED_COUNT = 0.03, 300
+_LONGEST_MOTIF = 40
 _PHASE_LENGTHS, _PHASE_TARGETS = (400, 1600), 16
 
 
@@ -34,6 +38,7 @@ class Pssm(Model):
     """Scores for each position and letter code, and what a gap costs at each position, as in BLAST."""
 
     unit = "raw points"
+    known_lambda: ClassVar[float | None] = None
 
     name: str
     alphabet: Alphabet
@@ -82,21 +87,46 @@ class Pssm(Model):
         return best_scores(np.arange(self.length), targets, self.integers).astype(float) * self.integers.unit
 
     def fit(self, decoys: Decoys, workers: Workers, tail: int | None = None) -> Fit:
-        """Fit the decoys of every other sequence, and check on those of the rest."""
+        """Islands give the spans. They also give λ and K, unless the tail can be followed further."""
         if tail:
             raise InputError("a PSSM's cutoff is chosen from its islands", hint="leave out --tail")
-        calibration = replace(self.calibration(decoys, workers), name=self.name)
-        floor = pilot_floor(self, decoys, workers, share=_CHECKED_SHARE, count=_CHECKED_COUNT)
-        scanned = scan(self, decoys, floor, workers)
-        unseen = scanned.half(1)
-        checks = (
-            check(self.log_evalues(calibration, unseen, unseen.residues), unseen.decoys)
-            if unseen.decoys
-            else ()
-        )
-        cut_off = (math.log(calibration.K * self.length) + REFERENCE * math.log(10)) / calibration.lambda_
-        known = {**calibration.provenance, **self._as_line(calibration, scanned, cut_off), **self._costs()}
-        return Fit(decoys.name, replace(calibration, provenance=known), cut_off, checks, scanned)
+        if decoys.random:
+            shallow = self._whole_motif(decoys) or self.calibration(decoys, workers)
+            fit = measured_fit(self, decoys, partial(self._on_line, shallow), workers)
+        else:
+            calibration = self.calibration(decoys, workers)
+            scanned = ranked_scan(self, decoys, workers, share=_CHECKED_SHARE, count=_CHECKED_COUNT)
+            checks: tuple[Check, ...] = ()
+            if (unseen := scanned.half(1)).decoys:
+                checks = check(self.log_evalues(calibration, unseen, unseen.residues), unseen)
+            fit = Fit(decoys.name, calibration, self.cut_off(calibration, scanned), checks, scanned)
+        known = {**fit.calibration.provenance, **self._as_line(fit), **self._costs()}
+        return replace(fit, calibration=replace(fit.calibration, name=self.name, provenance=known))
+
+    def _whole_motif(self, decoys: Decoys) -> Calibration | None:
+        """A rare match of a short DNA motif takes up all of it, and so can start only at its start."""
+        if self.alphabet != DNA or self.length > _LONGEST_MOTIF or self.known_lambda:
+            return None
+        self._require_local(decoys)
+        return Calibration(1, 1, Spans(beta=self.length - 1))
+
+    def _on_line(self, shallow: Calibration, deep: Scan) -> Calibration:
+        """Move λ and K onto the measured tail. The effect of the spans depends a little on λ."""
+        found = shallow
+        for _ in range(3):
+            bare = replace(found, K=1)
+            line = fit_line(
+                deep,
+                self.depth,
+                lambda scores, bare=bare: self.log_rates(bare, scores, deep) + bare.lambda_ * scores,
+                self.known_lambda,
+            )
+            if line.lambda_ <= 0:
+                raise no_tail(deep.counts[0], deep.scores[0])
+            K = math.exp(line.log_rate + line.lambda_ * line.score)
+            K_se = K * math.hypot(line.error, line.score * line.lambda_se)
+            found = replace(found, lambda_=line.lambda_, K=K, lambda_se=line.lambda_se, K_se=K_se)
+        return replace(found, provenance={**shallow.provenance, "method": "splitting"})
 
     def calibration(self, decoys: Decoys, workers: Workers) -> Calibration:
         from skerry.calibrate.islands.one_query import query_estimate
@@ -131,12 +161,11 @@ class Pssm(Model):
             targets = self.targets(portion.decoys())
             yield SequenceBlock.of(targets[index] for index in range(0, len(targets), 2))
 
-    def _as_line(self, calibration: Calibration, scanned: Scan, score: float) -> dict[str, float]:
-        """μ, R1 and R2 for a decoy of mean length, with the length correction that holds at this score."""
-        mean_length = scanned.residues / scanned.decoys
-        typical = replace(scanned, hits=np.array([(score, mean_length, 0)], HIT))
-        mu = score + float(self.log_evalues(calibration, typical, mean_length)[0]) / calibration.lambda_
-        line = ModelCalibration(self.name, "pssm", calibration.lambda_, mu, mean_length)
+    def _as_line(self, fit: Fit) -> dict[str, float]:
+        """μ, R1 and R2 for a decoy of mean length, with the length correction that holds at the cut-off."""
+        lambda_, mean_length = fit.calibration.lambda_, fit.scan.mean_length
+        mu = fit.cut_off + math.log(mean_length / 10**REFERENCE) / lambda_
+        line = ModelCalibration(self.name, "pssm", lambda_, mu, mean_length)
         return {"mu": mu, "R1": line.R1, "R2": line.R2, "length": self.length}
 
     def _costs(self) -> dict[str, float | str | None]:
@@ -150,6 +179,7 @@ class HybridPssm(Pssm):
     """A PSSM scored by hybrid alignment. Its weights suit the composition of the first decoys fitted."""
 
     unit = "nats"
+    known_lambda = 1.0
 
     _weights: "HybridWeights | None" = None
 

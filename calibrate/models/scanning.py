@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -16,11 +16,22 @@ from skerry.matrices.alphabets import DNA, Alphabet
 from skerry.matrices.sequences import SequenceBlock, cut_into_windows
 
 Scores = NDArray[np.float64]
+Hits = NDArray[np.void]
 
-HIT = np.dtype([("score", float), ("length", np.int64), ("half", np.int8)])
-"""A score, the length of its decoy, and which half of the sequences that decoy was made from."""
+HIT = np.dtype(
+    [
+        ("score", float),
+        ("weight", float),  # how many of the decoys it stands for
+        ("length", np.int64),
+        ("half", np.int8),  # of the real sequences
+        ("family", np.int64),  # hits that were bred from one decoy are not independent
+        ("start", np.int64),  # in the real sequence, of which a long DNA's decoy is a piece
+        ("letters", object),
+    ]
+)
 
 _MOST_HITS = 20_000
+_LONGEST_GAP = 1000
 
 
 class Scorer(ABC):
@@ -31,6 +42,14 @@ class Scorer(ABC):
 
     task_cells: ClassVar[int] = 1 << 28
     """So many pairs of a position and a letter take a fraction of a second."""
+
+    level_share: ClassVar[float] = 0.35
+    """The letters that splitting scores for each tenfold of rarity, as a share of the decoys' residues."""
+
+    @property
+    def ranker(self) -> "Scorer":
+        """What picks out the high decoys: the model itself, or something quicker that scores much alike."""
+        return self
 
     def portioned(self, decoys: Decoys) -> Decoys:
         """The same null in portions so small that even a long model can be interrupted."""
@@ -46,14 +65,33 @@ class Scorer(ABC):
         reached = np.flatnonzero((best >= floor) & np.isfinite(best))
         return best[reached], reached
 
+    @property
+    def longest_gap(self) -> float:
+        """The letters that an insertion can take for the price of one good match."""
+        return 0
+
+    @property
+    def window(self) -> float:
+        """DNA counts by windows, as a chromosome holds many chance hits. Few should straddle two windows."""
+        return max(min(max(20 * self.length, 200), 1000), 4 * self.length + 12 * self.longest_gap)
+
+    @property
+    def spans_chromosomes(self) -> bool:
+        """Whether insertions are so cheap that no window would hold a chance hit."""
+        return self.alphabet == DNA and self.longest_gap > _LONGEST_GAP
+
     def targets(self, block: SequenceBlock) -> SequenceBlock:
-        """Proteins count whole, and DNA by windows, as a chromosome holds many chance hits."""
-        return cut_into_windows(block, max(1000, 4 * self.length)) if self.alphabet == DNA else block
+        if self.alphabet != DNA or self.spans_chromosomes:
+            return block
+        return cut_into_windows(block, round(self.window))
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Every hit at or above some floor, best first, and the decoys and residues in each half."""
+    """The hits at or above some floor, best first, and the decoys and residues in each half.
+
+    The hits are all of them, or a weighted sample.
+    """
 
     hits: NDArray[np.void]
     decoys_by_half: NDArray[np.int64]
@@ -64,12 +102,34 @@ class Scan:
         return self.hits["score"]
 
     @property
+    def weights(self) -> Scores:
+        return self.hits["weight"]
+
+    @cached_property
+    def counts(self) -> Scores:
+        """How many decoys reach each hit's score."""
+        return np.cumsum(self.weights)[np.searchsorted(-self.scores, -self.scores, side="right") - 1]
+
+    def above(self, count: float) -> NDArray[np.void]:
+        """The hits down to the highest score that so many decoys reach, or all."""
+        last = min(int(np.searchsorted(self.counts, count * (1 - 1e-9))), self.hits.size - 1)
+        return self.hits[self.scores >= self.scores[last]] if self.hits.size else self.hits
+
+    def of(self, hits: NDArray[np.void]) -> "Scan":
+        """Other hits in the same decoys."""
+        return replace(self, hits=hits[np.argsort(-hits["score"], kind="stable")])
+
+    @property
     def decoys(self) -> int:
         return int(self.decoys_by_half.sum())
 
     @property
     def residues(self) -> int:
         return int(self.residues_by_half.sum())
+
+    @property
+    def mean_length(self) -> float:
+        return self.residues / self.decoys
 
     def half(self, which: int) -> "Scan":
         kept = np.arange(2) == which
@@ -101,7 +161,9 @@ def scan(scorer: Scorer, decoys: Decoys, floor: float, workers: Workers) -> Scan
                 floor = max([floor, *parts[0].scores[_MOST_HITS : _MOST_HITS + 1]])
                 parts[0] = replace(parts[0], hits=parts[0].hits[parts[0].scores >= floor])
             advance(part.residues)
-    return _joined(parts)
+    found = _joined(parts)
+    found.hits["family"] = np.arange(found.hits.size)
+    return found
 
 
 def _joined(parts: Iterable[Scan]) -> Scan:
@@ -119,7 +181,11 @@ def _all_scores(scorer: Scorer, portion: Portion) -> Scores:
 def _scan_portion(scorer: Scorer, floor: float, portion: Portion) -> Scan:
     targets = scorer.targets(portion.decoys())
     scores, owners = scorer.hits(targets, floor)
-    hits = np.empty(scores.size, HIT)
+    hits = np.zeros(scores.size, HIT)
     hits["score"], hits["length"], hits["half"] = scores, targets.lengths[owners], owners % 2
+    starts, sources = targets.offsets[owners], portion.source.offsets
+    hits["weight"], hits["start"] = 1, starts - sources[np.searchsorted(sources, starts, side="right") - 1]
+    if not scorer.spans_chromosomes:
+        hits["letters"] = np.fromiter((targets[owner].copy() for owner in owners), object, owners.size)
     halves = targets.lengths[::2], targets.lengths[1::2]
     return Scan(hits, np.array([half.size for half in halves]), np.array([half.sum() for half in halves]))

@@ -1,5 +1,6 @@
 """Models that are scored by the best path through a generalized profile."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.calibrate.estimators.gumbel import fit_gumbel
-from skerry.calibrate.kernels.profiles import GeneralizedProfile, LaneProfile, lane_profiles
+from skerry.calibrate.kernels.profiles import (
+    DELETE,
+    INSERT,
+    MATCH,
+    GeneralizedProfile,
+    LaneProfile,
+    lane_profiles,
+)
+from skerry.calibrate.models.line import REFERENCE
 from skerry.calibrate.models.scanning import Scan, Scores
 from skerry.calibrate.models.tail import Tail, TailModel
 from skerry.matrices.alphabets import Alphabet
@@ -27,9 +36,20 @@ class ProfileModel(TailModel):
     name: str
     alphabet: Alphabet
     profile: GeneralizedProfile
+    depth: float = REFERENCE
 
     def __post_init__(self) -> None:
         self.length = self.profile.length
+
+    @cached_property
+    def longest_gap(self) -> float:
+        letters, inner = len(self.alphabet.letters), slice(1, -1)
+        moves, match = self.profile.moves[inner], self.profile.match[1:, :letters]
+        possible = np.isfinite(moves[:, [MATCH, DELETE], INSERT]).any(axis=1)
+        each = moves[:, INSERT, INSERT] + self.profile.insert[inner, :letters].mean(axis=1)
+        cost = -each.max(where=possible, initial=-np.inf)
+        good = np.ptp(match[np.isfinite(match).all(axis=1)], axis=1) / 2
+        return float(good.sum() / max(good.size, 1) / cost) if cost > 0 else math.inf
 
     @cached_property
     def _forms(self) -> tuple[LaneProfile, ...]:
@@ -62,6 +82,7 @@ class ViterbiIslandModel(ProfileModel):
 
     kind = "hmmer3-viterbi"
     unit = "bits"
+    has_cut_off = False  # its line sets a filter, which passes one decoy in a thousand
 
     def best(self, targets: SequenceBlock, floor: float) -> Scores:
         return super().best(targets, floor) / POINTS_PER_BIT + _bits_outside(targets.lengths)

@@ -3,6 +3,7 @@ import json
 import math
 import re
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from io import BytesIO
 from itertools import islice
 from multiprocessing import get_context
@@ -13,12 +14,16 @@ import pytest
 from skerry.adapters.files.calibration_files import load_calibrations
 from skerry.adapters.files.fasta import read_records
 from skerry.adapters.models.calibrator import Calibrator
+from skerry.adapters.models.formats import Entry
+from skerry.adapters.models.hmmer3 import Hmmer3File
 from skerry.adapters.models.library import (
     calibrate_file,
     calibrate_model,
     calibrate_models,
     held_calibrations,
 )
+from skerry.calibrate.models.comparing import calibrate_on
+from skerry.calibrate.search_space import DatabaseSize
 from skerry.calibrate.workers import ONE_THREAD, Workers
 from skerry.matrices.backgrounds import PROTEIN_SAMPLE
 from skerry.matrices.errors import InputError
@@ -129,6 +134,29 @@ def test_every_kind_of_task_gives_the_same_bytes_in_other_processes(quick, tmp_p
             assert saved(*job, Workers(2, executor)) == saved(*job, ONE_THREAD)
 
 
+@pytest.mark.slow
+def test_a_library_gives_the_same_bytes_with_whole_models_on_threads_or_in_processes(quick, tmp_path):
+    bad = library(b"BAD").replace(b"LENGTH=", b"LENGTH=1")
+    (tmp_path / "in").write_bytes(
+        b"CC   First\n//\n" + library(b"A") + bad + HMM.read_bytes() + library(b"B")
+    )
+
+    def written(workers):
+        faults = calibrate_file(tmp_path / "in", tmp_path / "out", **quick | {"workers": workers})
+        return (tmp_path / "out").read_bytes(), [*map(str, faults)]
+
+    class Counting(ProcessPoolExecutor):
+        tasks = 0
+
+        def submit(self, *task):
+            self.tasks += 1
+            return super().submit(*task)
+
+    with Counting(2, get_context("spawn")) as executor:
+        assert written(ONE_THREAD) == written(Workers(2)) == written(Workers(2, executor))
+    assert executor.tasks == 4
+
+
 def test_a_database_too_large_for_memory_gives_the_same(quick, monkeypatch):
     monkeypatch.setattr("skerry.adapters.models.calibrator.PORTION_LETTERS", 30_000)
     held = calibrate_model(PROFILE, **quick)
@@ -158,10 +186,13 @@ def test_a_stopped_run_resumes_unless_its_settings_changed(quick, tmp_path, monk
     source, out, whole = tmp_path / "in", tmp_path / "out", tmp_path / "whole"
     source.write_bytes(library(b"A", b"B", b"C"))
     calibrate_file(source, whole, **quick)
-    computed, compare = [], Calibrator.compare
-    monkeypatch.setattr(
-        Calibrator, "compare", lambda *given: computed.append(given[1].name) or compare(*given)
-    )
+    computed = []
+
+    def noted(model, *given, **options):
+        computed.append(model.name)
+        return calibrate_on(model, *given, **options)
+
+    monkeypatch.setattr("skerry.adapters.models.calibrator.calibrate_on", noted)
 
     def stop_at_b(calibration):
         if calibration.name == "B":
@@ -254,7 +285,16 @@ def test_a_raised_forward_filter_is_told_with_the_option_that_undoes_it(calibrat
     text = re.sub(rb"FORWARD +\S+", b"FORWARD -14.0", HMM.read_bytes()).replace(
         b"STATS", b"GA    9.0 9.0\nSTATS", 1
     )
-    assert re.search(r"above the GA cut-off of 9.0.*--F3 0\.0", calibrate("-", stdin=text).stderr)
+    assert re.search(r"above the GA cut-off of 9.0.*--F3 0\.\d", calibrate("-", stdin=text).stderr)
+
+
+def test_a_cut_off_under_both_forward_filters_is_told_of_the_smallest_rise():
+    stored = Hmmer3File(Entry(HMM.read_text().replace("STATS", "GA    8.0 8.0\nSTATS", 1), "l35.hmm"))
+    old = stored.held()
+    [warning] = stored.with_calibration(replace(old, mu=old.mu + 0.8)).warnings
+    restoring = float(re.search(r"above the GA cut-off of 8.0.*--F3 (\S+)`", warning)[1])
+    assert 1 <= restoring / (1e-5 * math.exp(0.8 * old.lambda_)) < 1.1
+    assert not stored.with_calibration(replace(old, mu=old.mu - 0.8)).warnings
 
 
 def pssm_scores():
@@ -338,6 +378,72 @@ def test_a_dna_model_asks_for_dna(calibrate, tmp_path):
     assert calibrate_model(pssm, **settings).lambda_ == pytest.approx(
         math.log(2), rel=0.15
     )  # scores are bits
+
+
+def dna_profile(path, scores, inserting=-400):
+    """A profile that has to match from end to end."""
+    rows = [f"MA   /M: M={','.join(map(str, row))};\n" for row in scores]
+    rows.insert(len(rows) // 2, f"MA   /I: I={inserting}; MI={inserting}; IM=0;\n")
+    path.write_text(
+        f"ID   MOTIF; MATRIX.\nMA   /GENERAL_SPEC: ALPHABET='ACGT'; LENGTH={len(scores)};\n"
+        "MA   /DISJOINT: DEFINITION=UNIQUE;\nMA   /CUT_OFF: LEVEL=0; SCORE=50;\n"
+        f"MA   /DEFAULT: B0=*; B1=*; E0=*; E1=*;\nMA   /I: B0=0; B1=0;\n"
+        f"{''.join(rows)}MA   /I: E0=0; E1=0;\n//\n"
+    )
+    return path
+
+
+@pytest.fixture(scope="module")
+def genome(tmp_path_factory):
+    path, rng = tmp_path_factory.mktemp("dna") / "genome.fa", np.random.default_rng(1)
+    path.write_text("".join(f">{n}\n{''.join(rng.choice(list('ACGT'), 20_000))}\n" for n in range(50)))
+    return {"db": path, "decoy_residues": 1, "nulls": ["scramble"], "workers": ONE_THREAD}
+
+
+@pytest.mark.parametrize("width", [6, 10, 24])
+def test_a_dna_motif_has_its_binomial_tail_where_its_line_is_said_to_hold(width, genome, tmp_path):
+    from scipy.stats import binom
+
+    scores = np.where(np.eye(4)[np.random.default_rng(width).integers(0, 4, width)], 10, 0)
+    found = calibrate_model(dna_profile(tmp_path / "motif.prf", scores), **genome)
+    lowest, highest = found.provenance["measured"]["holds"]
+    matches = np.arange(lowest, highest + 1, 10) / 10
+    ratios = binom.sf(matches - 1, width, 0.25) * 10 ** (found.R1 + found.R2 * 10 * matches)
+    assert matches.size > 1 and (abs(np.log(ratios)) < math.log(2.5)).all()
+    assert any("no hit can be significant" in warning for warning in found.warnings) == (width < 14)
+
+
+def test_a_short_dna_pssm_is_not_too_bold_at_its_top_score(genome):
+    scores = np.where(np.eye(4)[[0, 1, 2, 3, 3, 0, 2, 2]], 2, -3)
+    found = calibrate_model(scores, **genome)
+    assert math.exp(found.log_evalue(16, 8, 1e6, DatabaseSize(1e6, 1))) == pytest.approx(1e6 / 4**8, rel=0.6)
+
+
+def test_free_insertions_are_scored_on_whole_sequences_and_warned_of(genome, tmp_path):
+    scores = np.where(np.eye(4)[np.random.default_rng(1).integers(0, 4, 30)], 10, -10)
+    found = calibrate_model(dna_profile(tmp_path / "free.prf", scores, inserting=0), **genome)
+    assert found.mean_length == 20_000 and "insertions cost next to nothing" in " ".join(found.warnings)
+
+
+def test_the_line_is_placed_at_a_profiles_own_cut_off(calibrate):
+    text = PROFILE.read_bytes().replace(b"N_SCORE=8.5", b"N_SCORE=10.0")
+    measured = json.loads(calibrate("-", "--json", stdin=text).stdout)["measured"]
+    assert math.log10(measured["residues"]) == pytest.approx(10, abs=0.1)
+    assert measured["holds"][0] < measured["score"] < measured["holds"][1]
+
+
+def test_ready_decoys_are_not_deepened_and_say_so(db):
+    done = run_skerry("calibrate", PROFILE, "--decoys", db, "--threads", 1)
+    assert "are extrapolated" in done.stderr and "measured" not in done.stderr
+
+
+def test_an_hmms_ranker_scores_high_decoys_much_as_hmmer_does(quick):
+    calibrator = Calibrator(**quick)
+    model = calibrator.model(Hmmer3File(Entry(HMM.read_text(), "l35.hmm")))
+    block = next(calibrator.decoy_sets(model.alphabet)[0].portions()).decoys()
+    ranked, exact = model.ranker.best(block, -math.inf), model.best(block, -math.inf)
+    high = exact > 0
+    assert high.sum() > 10 and np.median(abs(ranked[high] - exact[high])) < 0.3
 
 
 @pytest.mark.parametrize(

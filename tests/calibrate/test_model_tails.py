@@ -5,8 +5,8 @@ from itertools import chain
 import numpy as np
 import pytest
 
+from skerry.calibrate.models.comparing import calibrate_on
 from skerry.calibrate.models.decoys import Database, Decoys
-from skerry.calibrate.models.fits import calibrate_on
 from skerry.calibrate.models.scanning import scan
 from skerry.calibrate.models.tail import TailModel, choose_tail, fit_tail
 from skerry.calibrate.nulls import WINDOW20, Null
@@ -52,7 +52,7 @@ def calibrated(quantile, sequences, **options):
 @pytest.mark.parametrize("step", [0, 1, 5])
 def test_the_slope_is_recovered_on_any_lattice(step):
     scores = np.random.default_rng(step).exponential(1 / 0.3, 50_000)
-    tail = fit_tail(descending(scores // step * step if step else scores), 10_000)
+    tail = fit_tail(descending(scores // step * step if step else scores), np.ones(scores.size), 10_000)
     assert tail.lambda_ == pytest.approx(0.3, rel=0.03)
     assert tail.straight
 
@@ -60,12 +60,12 @@ def test_the_slope_is_recovered_on_any_lattice(step):
 def test_a_heavy_tail_is_narrowed_to_its_heavy_part():
     rng = np.random.default_rng(1)
     scores = descending(np.append(rng.exponential(1, 50_000), rng.exponential(30, 200)))
-    assert choose_tail(scores, 2000, 100).lambda_ == pytest.approx(1 / 30, rel=0.25)
+    assert choose_tail(scores, np.ones(scores.size), 2000, 100).lambda_ == pytest.approx(1 / 30, rel=0.25)
 
 
 def test_equal_scores_are_refused():
     with pytest.raises(InputError, match="no tail"):
-        fit_tail(np.full(500, 3.0), 100)
+        fit_tail(np.full(500, 3.0), np.ones(500), 100)
 
 
 def test_a_known_tail_is_recovered_within_its_errors_and_passes_its_check():

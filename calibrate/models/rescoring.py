@@ -1,0 +1,89 @@
+"""Score in full a weighted sample of the decoys that a quicker ranker has picked out."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from skerry.calibrate.models.decoys import Decoys
+from skerry.calibrate.models.scanning import Hits, Scan, Scorer, Scores, pilot_floor, scan
+from skerry.calibrate.randomness import stream
+from skerry.calibrate.workers import Workers
+from skerry.matrices.sequences import SequenceBlock
+
+_ROOM = 6
+"""A ranker passes on so many times the hits that are wanted, as it overrates some and underrates others."""
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_GROWTH = (0, 0.5, 1, 2, 3, 5, 7)
+_HITS_A_TASK = 32
+
+
+def ranked_scan(scorer: Scorer, decoys: Decoys, workers: Workers, *, share: float, count: int) -> Scan:
+    """What the ranker finds of the best share of the decoys, or of the best so many if those are more."""
+    room = 1 if scorer.ranker is scorer else _ROOM
+    floor = pilot_floor(scorer.ranker, decoys, workers, share=share * room, count=count * room)
+    return scan(scorer.ranker, decoys, floor, workers)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How many of a ranker's hits to score in full.
+
+    Parameters
+    ----------
+    hits, widest
+        So many are scored for each factor e of rank up to the widest, and ever fewer beyond it.
+    count, error
+        More are scored until sampling leaves no greater relative error in this count of decoys.
+    """
+
+    hits: float
+    widest: float
+    count: float
+    error: float
+
+
+def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, workers: Workers) -> Scan:
+    """Score some of the ranker's hits, and weight each by the inverse of its chance to be chosen.
+
+    Every hit has some chance, so a poor ranker costs time and biases nothing.
+    """
+    if scorer.ranker is scorer or not ranked.hits.size:
+        return ranked
+    ranks = ranked.counts
+    even = sampling.hits * ranked.weights / np.maximum(ranks, min(sampling.count, 1) / 2)
+    first, more = (
+        even * np.minimum(1, widest / ranks)
+        for widest in (sampling.widest, min(sampling.widest * 4, sampling.count * 8))
+    )
+    # Steps of the golden ratio spread the chosen evenly, and a larger sample holds a smaller one.
+    draws = (stream(seed, b"rescoring").random() + _GOLDEN * np.arange(ranks.size)) % 1
+    scores = np.full(ranks.size, np.nan)
+    for growth in _GROWTH:
+        chances = np.minimum(1, first + growth * more)
+        chosen = draws < chances
+        new = np.flatnonzero(chosen & np.isnan(scores))
+        tasks = math.ceil(new.size / _HITS_A_TASK)
+        parts = [new[start::tasks] for start in range(tasks)]
+        blocks = (SequenceBlock.of(ranked.hits["letters"][part]) for part in parts)
+        for part, found in zip(parts, workers.map(partial(_in_full, scorer), blocks), strict=True):
+            scores[part] = found
+        hits = ranked.hits[chosen]
+        hits["score"], hits["weight"] = scores[chosen], hits["weight"] / chances[chosen]
+        sample = ranked.of(hits[hits["score"] >= ranked.scores[-1]])  # lower ones are not all there
+        if sample.hits.size and _error(hits, chances[chosen], sample.above(sampling.count)) <= sampling.error:
+            break
+    return sample
+
+
+def _error(hits: Hits, chances: Scores, counted: Hits) -> float:
+    """Of a sample that is even in the order of rank, so that only differences between neighbours matter."""
+    jumps = np.diff(hits["score"] >= counted["score"][-1], prepend=True)
+    variance = (jumps * hits["weight"] ** 2 * (1 - chances)).sum() / 2
+    return math.sqrt(variance) / counted["weight"].sum()
+
+
+def _in_full(scorer: Scorer, targets: SequenceBlock) -> Scores:
+    return scorer.best(targets, -math.inf)
