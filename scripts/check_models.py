@@ -192,8 +192,9 @@ def cut_off() -> Figures:
             tail.count * math.exp(tail.lambda_ * (tail.threshold - fit.cut_off)) / expected for fit in fits
         ]
         figure = (
-            f"{path.name}: cut-off {fits[0].cut_off:.4g}; {(top >= fits[0].cut_off).sum()} hits in {residues:.2g} "
-            f"residues where {expected:.1f} are expected; true over stated by seed {np.round(ratios, 2)}"
+            f"{path.name}: cut-off {fits[0].cut_off:.4g}; {(top >= fits[0].cut_off).sum()} hits in "
+            f"{residues:.2g} residues where {expected:.1f} are expected; "
+            f"true over stated by seed {np.round(ratios, 2)}"
         )
         yield figure, all(0.5 <= ratio <= 2 for ratio in ratios)
 

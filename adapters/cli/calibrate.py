@@ -122,7 +122,8 @@ def _describe(calibration: AnyCalibration) -> None:
             expected, seen = (
                 "/".join(str(check[key]) for check in fit["check"]) for key in ("expected", "seen")
             )
-            line += f"; {'they' if fit.get('measured') else 'unseen decoys'} gave {seen} hits where {expected} were expected"
+            counted = "they" if fit["measured"] else "unseen decoys"
+            line += f"; {counted} gave {seen} hits where {expected} were expected"
         if len(known["nulls"]) > 1:
             line += f"; cut-off {fit['reference_score']:.4g} {known['unit']}"
             line += ", the most cautious" * (fit["null"] == known["null"])
