@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -95,6 +96,9 @@ class Model(Scorer):
 
     name: str
     unit: str
+
+    has_cut_off: ClassVar[bool] = True
+    """Whether the line gives a search its E-values, and so has to be true far beyond the decoys."""
 
     depth: float = REFERENCE
     """Its cut-off is the score that chance reaches once in 10 to this power of residues."""

@@ -69,20 +69,10 @@ def hits_around(scanned: Scan, depth: float, wider: float = 0) -> NDArray[np.int
     return firsts[np.unique(nearest)]
 
 
-def fit_line(
-    scanned: Scan,
-    depth: float,
-    log_room: Callable[[Scores], Scores] = np.zeros_like,
-    slope: float | None = None,
-) -> Line:
+def fit_line(scanned: Scan, depth: float, log_room: Callable[[Scores], Scores] = np.zeros_like) -> Line:
     """Fit the line that is true at this depth, or else the one that suits the rarest scores there are.
 
-    Parameters
-    ----------
-    log_room
-        The log of a known factor on the rate at each score, which the line leaves out.
-    slope
-        λ, if that is known too.
+    `log_room` gives the log of a known factor on the rate at each score, which the line leaves out.
     """
     if scanned.hits.size < FEWEST_SCORES:
         raise too_few_scores()
@@ -95,13 +85,11 @@ def fit_line(
     near = away <= (max(_NEAR, away.min()) if reached else np.inf)
     score, log_rate = float(scores[near].mean()), float(log_rates[near].mean())
     apart = scores - score
-    lambda_ = slope or float(apart @ (log_rate - log_rates) / (apart @ apart))
+    lambda_ = float(apart @ (log_rate - log_rates) / (apart @ apart))
     if not reached:  # a tail plunges as it nears the top score, and its line must not be too bold midway
         log_rate += max(0, float((log_rates - log_rate + lambda_ * apart).max()) - _BOLDEST)
     ends = math.hypot(_error(scanned, scores[0]), _error(scanned, scores[-1]))
-    return Line(
-        score, log_rate, lambda_, _error(scanned, score), 0 if slope else ends / float(np.ptp(scores))
-    )
+    return Line(score, log_rate, lambda_, _error(scanned, score), ends / float(np.ptp(scores)))
 
 
 def _error(scanned: Scan, score: float) -> float:

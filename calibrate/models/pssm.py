@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,6 @@ class Pssm(Model):
     """Scores for each position and letter code, and what a gap costs at each position, as in BLAST."""
 
     unit = "raw points"
-    known_lambda: ClassVar[float | None] = None
 
     name: str
     alphabet: Alphabet
@@ -90,7 +89,7 @@ class Pssm(Model):
         """Islands give the spans. They also give λ and K, unless the tail can be followed further."""
         if tail:
             raise InputError("a PSSM's cutoff is chosen from its islands", hint="leave out --tail")
-        if decoys.random:
+        if decoys.random and self.has_cut_off:
             shallow = self._whole_motif(decoys) or self.calibration(decoys, workers)
             fit = measured_fit(self, decoys, partial(self._on_line, shallow), workers)
         else:
@@ -105,7 +104,7 @@ class Pssm(Model):
 
     def _whole_motif(self, decoys: Decoys) -> Calibration | None:
         """A rare match of a short DNA motif takes up all of it, and so can start only at its start."""
-        if self.alphabet != DNA or self.length > _LONGEST_MOTIF or self.known_lambda:
+        if self.alphabet != DNA or self.length > _LONGEST_MOTIF:
             return None
         self._require_local(decoys)
         return Calibration(1, 1, Spans(beta=self.length - 1))
@@ -119,7 +118,6 @@ class Pssm(Model):
                 deep,
                 self.depth,
                 lambda scores, bare=bare: self.log_rates(bare, scores, deep) + bare.lambda_ * scores,
-                self.known_lambda,
             )
             if line.lambda_ <= 0:
                 raise no_tail(deep.counts[0], deep.scores[0])
@@ -179,7 +177,7 @@ class HybridPssm(Pssm):
     """A PSSM scored by hybrid alignment. Its weights suit the composition of the first decoys fitted."""
 
     unit = "nats"
-    known_lambda = 1.0
+    has_cut_off = False  # no search tool computes these scores, and their λ is known
 
     _weights: "HybridWeights | None" = None
 

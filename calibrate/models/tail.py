@@ -76,9 +76,6 @@ class TailModel(Model):
     tail_share: ClassVar[float] = 0.036
     """The widest tail. It is what pfscale takes of Swiss-Prot: one score in every 10,000 residues."""
 
-    has_cut_off: ClassVar[bool] = True
-    """Whether the line gives E-values, and so has to be true far beyond the decoys."""
-
     unit_length: float | None = None
     """The letters for which the search tool counts one trial, where that is not one sequence."""
 
