@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from skerry.adapters.files.calibration_files import save_calibrations
+from skerry.adapters.files.progress import file_progress
 from skerry.adapters.files.reading import FilePath, name_of
 from skerry.adapters.files.writing import open_output
 from skerry.adapters.models.calibrator import Calibrator, with_accession
@@ -172,8 +173,10 @@ class _Run:
         # What stays as it is waits for the next good model, so a file without one writes nothing.
         waiting: list[bytes] = []
         done = 0
-        with self.calibrator.workers.progress("models", None) as advance:
-            for (item, key), found in self.calibrator.outcomes(map(self._job, read_items(path))):
+        with file_progress([path], "calibrating", self.calibrator.workers) as progress:
+            items = progress.reading(path, read_items(path), lambda item: len(item.content))
+            for (item, key), found in self.calibrator.outcomes(map(self._job, items)):
+                progress.advance(len(item.content))
                 if isinstance(found, InputError):
                     self.faults.append(found if found is item.fault else found.at(_place(item)))
                 if isinstance(found, InputError) or not (found and item.stored):
@@ -186,7 +189,6 @@ class _Run:
                 _warn(calibration.name, calibration.warnings)
                 self._write([*waiting, self._content(item.stored, calibration)])
                 waiting, done = [], done + 1
-                advance(1)
                 yield calibration
         if not done:
             raise self._nothing_done(path)

@@ -26,7 +26,7 @@ from skerry.adapters.models.formats import (
     Written,
     replaced,
 )
-from skerry.adapters.tools.blast.parameters import ncbi_calibration
+from skerry.adapters.tools.blast.parameters import ncbi_calibration, profile_spans
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.models.fits import AnyCalibration, Model
 from skerry.calibrate.models.pssm import HybridPssm, Pssm
@@ -304,12 +304,8 @@ def _gap_costs_behind(name: str, matrix: str, lambda_: float | None) -> tuple[fl
 def as_psiblast_applies(
     calibration: Calibration, matrix: str, costs: tuple[float, float]
 ) -> Calibration | None:
-    """A checkpoint has no place for α and β. psiblast takes the matrix's, and scales the slopes by λ."""
-    if not (tabled := ncbi_calibration(matrix, costs)):
-        return None
-    scale, slopes = calibration.lambda_ / tabled.lambda_, ("alpha", "variance_slope", "covariance_slope")
-    spans = replace(tabled.spans, **{slope: scale * getattr(tabled.spans, slope) for slope in slopes})
-    return replace(calibration, spans=spans)
+    tabled = ncbi_calibration(matrix, costs)
+    return tabled and replace(calibration, spans=profile_spans(tabled, calibration.lambda_))
 
 
 def _length_warnings(calibration: Calibration, matrix: str) -> tuple[str, ...]:

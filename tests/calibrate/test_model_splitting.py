@@ -131,6 +131,7 @@ def test_forward_scores_match_their_twin(nodes):
     rng = np.random.default_rng(nodes)
     odds = 20 * rng.dirichlet([0.5] * 24, nodes)
     moves = np.hstack([rng.dirichlet(shape, nodes) for shape in ([20, 2, 2], [2, 2], [2, 2])])
+    moves[:, 3:5] *= 0.78  # some libraries' chances do not add up, and HMMER takes them as they are
     model = odds, moves, np.full(nodes, 2 / nodes / (nodes + 1))
     targets = [rng.integers(0, 24, size).astype(np.uint8) for size in rng.integers(100, 300, 40)]
     targets[3][50:][:nodes] = odds.argmax(axis=1) if nodes < 30 else [*odds.argmax(axis=1)[:15], *[0] * 15]

@@ -172,5 +172,20 @@ def stated_calibrations(batch: Batch) -> list[Calibration | None]:
     if usual is None or batch.stated is None or not own:
         return [usual] * len(batch.queries)
     pairs = list(zip(batch.stated.lambda_.tolist(), batch.stated.K.tolist(), strict=True))
-    distinct = {pair: replace(usual, lambda_=pair[0], K=pair[1]) for pair in pairs if min(pair) > 0}
+    distinct = {
+        (lambda_, K): replace(
+            usual,
+            lambda_=lambda_,
+            K=K,
+            spans=usual.spans if settings.gap_costs == NO_GAPS else profile_spans(usual, lambda_),
+        )
+        for lambda_, K in set(pairs)
+        if min(lambda_, K) > 0
+    }
     return [distinct.get(pair, usual) for pair in pairs]
+
+
+def profile_spans(tabled: Calibration, lambda_: float) -> Spans:
+    """A checkpoint has no place for α and β. psiblast takes the matrix's, and scales the slopes by λ."""
+    scale, slopes = lambda_ / tabled.lambda_, ("alpha", "variance_slope", "covariance_slope")
+    return replace(tabled.spans, **{slope: scale * getattr(tabled.spans, slope) for slope in slopes})
