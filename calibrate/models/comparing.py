@@ -52,7 +52,7 @@ def _summary(fit: Fit) -> dict[str, Any]:
         "decoys": fit.scan.decoys,
         "residues": fit.scan.residues,
         "reference_score": fit.cut_off,
-        "check": [asdict(counted) for counted in fit.checks],
+        "check": [{"expected": counted.expected, "seen": counted.seen} for counted in fit.checks],
         "measured": asdict(fit.measured) if fit.measured else None,
     }
 

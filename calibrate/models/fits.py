@@ -24,35 +24,40 @@ AnyCalibration = Calibration | ModelCalibration
 _CHECKED_EVALUES = (1, 10, 100)
 _TOLERATED = 2
 _MOTIF_SHARE = 0.3
-_CHECKED = Sampling(hits=8, widest=100, count=10, error=0.3)
-_DEEP_HITS, _DEEP_ERROR = 14, 0.14
+_CHECKED = Sampling(hits=10, widest=100, count=10, error=0.3)
+_DEEP_HITS, _DEEP_ERROR = 20, 0.12
 _HALVES_APART, _MOST_ERROR = 6, 0.5
 
 
 @dataclass(frozen=True)
 class Check:
-    """So many decoys were expected at this E-value or below, and so many were seen."""
+    """So many decoys were expected at this E-value or below, and so many were seen.
+
+    In a weighted sample, each hit that was counted stands for about `weight` of them.
+    """
 
     expected: int
     seen: int
+    weight: float = 1.0
 
     # The square root of a Poisson count has a standard error of one half.
     @property
     def too_many(self) -> bool:
-        return math.sqrt(self.seen) > math.sqrt(self.expected * _TOLERATED) + 1.2
+        return math.sqrt(self.seen) > math.sqrt(self.expected * _TOLERATED) + 1.2 * math.sqrt(self.weight)
 
     @property
     def too_few(self) -> bool:
-        return math.sqrt(self.seen + 1) < math.sqrt(self.expected / _TOLERATED) - 1.2
+        return math.sqrt(self.seen + 1) < math.sqrt(self.expected / _TOLERATED) - 1.2 * math.sqrt(self.weight)
 
 
 def check(log_evalues: Scores, scanned: Scan) -> tuple[Check, ...]:
     """Count a scan's hits at those of the usual E-values that lie in the tail of its decoys."""
-    return tuple(
-        Check(evalue, round(scanned.weights[log_evalues <= math.log(evalue)].sum()))
-        for evalue in _CHECKED_EVALUES
-        if evalue <= scanned.decoys / 4
-    )
+
+    def counted(evalue: int) -> Check:
+        weights = scanned.weights[log_evalues <= math.log(evalue)]
+        return Check(evalue, round(weights.sum()), max(1, weights @ weights / max(weights.sum(), 1)))
+
+    return tuple(counted(evalue) for evalue in _CHECKED_EVALUES if evalue <= scanned.decoys / 4)
 
 
 @dataclass(frozen=True)

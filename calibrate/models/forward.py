@@ -26,7 +26,7 @@ class ForwardRanker(Scorer):
     Here that is a second Forward score, in which each node is weighed against its neighbours.
     """
 
-    level_share = 0.22  # more would be lost in the error of the sample that HMMER scores
+    level_share = 0.25  # more would be lost in the error of the sample that HMMER scores
 
     alphabet: Alphabet
     odds: Scores
