@@ -18,7 +18,7 @@ from pathlib import Path
 import accuracy_repeats
 import numpy as np
 from common import COLUMNS, decoy_set, make_blast_database, markdown
-from searches import BLASTP, BLASTP_0, CORRECTION, DIAMOND, MMSEQS, PHMMER, SSEARCH, Search, Tool
+from searches import ALONE, BLASTP, BLASTP_0, CORRECTION, DIAMOND, MMSEQS, PHMMER, SSEARCH, Search, Tool
 
 from skerry.adapters import Decoys, Labels, audit_report
 from skerry.adapters.commands.audit.results import Audit
@@ -31,8 +31,8 @@ SEEDS = (7,)
 NULLS = ("window20", "reversed")
 THRESHOLDS = (0.001, 0.01, 0.1)
 METHODS = {
-    BLASTP_0: (None, "auto", "sensitive", "formula", "query", "hybrid"),
-    BLASTP: (None, "auto"),
+    BLASTP_0: (None, "auto", ALONE, "sensitive", "formula", "query", "hybrid"),
+    BLASTP: (None, "auto", ALONE),
     SSEARCH: (None, "auto", "sensitive"),
     PHMMER: (None, CORRECTION),
     DIAMOND: (None, "auto"),
@@ -70,7 +70,7 @@ def judge(search: Search, tool: Tool, method: str | None) -> Audit:
         against=Labels() if search.db == "scop" else Decoys(related=folder / "related.tsv"),
         query=folder / f"{search.query}.fa",
         db=folder / f"{search.db}.fa",
-        columns=COLUMNS if tool in (BLASTP, BLASTP_0) else None,
+        columns=COLUMNS + " - -" * (method == ALONE) if tool in (BLASTP, BLASTP_0) else None,
         thresholds=THRESHOLDS,
     )
 
@@ -185,6 +185,7 @@ def main() -> None:
         rows = chain(
             accuracy_repeats.coiled_coils(folder / "coils"),
             accuracy_repeats.all_against_all(folder / "uniprot"),
+            accuracy_repeats.strong_hits(decoy_set(folder / f"s{SEEDS[0]}", SEEDS[0])),
             accuracy_repeats.dna(folder / "dna", decoy_set(folder / f"s{SEEDS[0]}", SEEDS[0]) / "real.fa"),
         )
         print(markdown(["Counted", "The tool", "skerry", "Honest"], rows))

@@ -1,11 +1,12 @@
 """The accuracy benchmark's searches that are rich in repeats: coiled coils, a whole database, and DNA."""
 
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import COLUMNS, example, make_blast_database, run, unpacked
+from common import COLUMNS, SKERRY, example, make_blast_database, run, unpacked
 from searches import BLASTP, BLASTP_0, PHMMER, Search, Tool
 
 from skerry.adapters.files.fasta import read_records
@@ -26,6 +27,7 @@ COILED_COILS = {
 }
 """Entries of SWISS-PROT 34. The families are model-labelled, from the entries' names."""
 
+STRONG_QUERIES = 500
 DNA_QUERIES, DNA_QUERY_LENGTH, DNA_TARGET_LENGTH, BLASTX_TARGETS = 500, 400, 200_000, 500
 
 
@@ -81,6 +83,29 @@ def all_against_all(folder: Path) -> Rows:
     )
     split = (sum(e < 1e-10 and each.get((b, a), 0) > 0.001 for (a, b), e in each.items()) for each in found)
     yield "… pairs under 1e-10 one way and over 0.001 the other", *map(str, split), "0"
+
+
+def strong_hits(folder: Path) -> Rows:
+    """Real proteins against real ones, judged from the XML alone."""
+    report, table = folder / "strong.xml", folder / "strong.letters.out"
+    if not report.exists():
+        some = list(read_records(folder / "queries.fa"))[:STRONG_QUERIES]
+        write_fasta(folder / "strong.fa", {each.name: each.sequence for each in some})
+        search = ("-query", "strong.fa", "-db", "real", "-evalue", 1e-20, "-outfmt", 5)
+        run("blastp", *search, "-out", "strong.draft", cwd=folder)
+        (folder / "strong.draft").rename(report)
+    if not table.exists():
+        run(*SKERRY, "rewrite", report, "--threads", 1, "-o", os.devnull, "--table", table, cwd=folder)
+    best: dict[tuple[str, str], float] = {}
+    for query, target, _, _, evalue, *_ in map(str.split, table.read_text().splitlines()[1:]):
+        best[query, target] = min(float(evalue), best.get((query, target), math.inf))
+    lost = sum(evalue > 1e-5 for evalue in best.values())
+    yield (
+        f"blastp, from the report alone: of {len(best):,} hits under 1e-20, those over 1e-5",
+        "0",
+        str(lost),
+        "",
+    )
 
 
 def dna(folder: Path, proteins: Path) -> Rows:

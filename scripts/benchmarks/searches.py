@@ -6,6 +6,8 @@ from pathlib import Path
 
 from common import BLASTP_TABLE, COLUMNS, SKERRY, run
 
+from skerry.adapters.files.fasta import read_records
+
 
 @dataclass(frozen=True)
 class Tool:
@@ -47,6 +49,8 @@ METHODS = {
     "query": ("--method", "query"),
     "hybrid": ("--algorithm", "hybrid"),
 }
+ALONE = "letters"
+"""What `auto` takes for a report of blastp without any other file."""
 CORRECTION = "correction"
 """A method too: the tool's own E-values, corrected by an audit of another search."""
 
@@ -70,9 +74,27 @@ class Search:
             return own
         rewritten = own.with_suffix(f".{method}.out")
         if not rewritten.exists():
-            options = (*tool.flags, *self._options(tool, method), "--threads", 1)
-            run(*SKERRY, "rewrite", own.name, *options, "-o", rewritten.name, cwd=self.folder)
+            if method == ALONE:
+                inputs = self._with_letters(own, tool)
+            else:
+                inputs = (own.name, *tool.flags, *self._options(tool, method))
+            run(*SKERRY, "rewrite", *inputs, "--threads", 1, "-o", rewritten.name, cwd=self.folder)
         return rewritten
+
+    def _with_letters(self, table: Path, tool: Tool) -> tuple[object, ...]:
+        """All that BLAST's XML would give: the aligned letters, the program, and the size of the database."""
+        queries, targets = (
+            {each.name: each.sequence.decode() for each in read_records(self.folder / f"{name}.fa")}
+            for name in (self.query, self.db)
+        )
+        longer = table.with_suffix(".letters")
+        with table.open() as rows, longer.open("w") as stream:
+            for row in map(str.split, rows):
+                ends = [int(cell) for cell in row[6:10]]
+                stretches = queries[row[0]][ends[0] - 1 : ends[1]], targets[row[1]][ends[2] - 1 : ends[3]]
+                print(*row, *stretches, sep="\t", file=stream)
+        size = ("--db-residues", sum(map(len, targets.values())), "--db-seqs", len(targets))
+        return longer.name, *tool.flags, "--columns", f"{COLUMNS} qseq sseq", *size
 
     def _options(self, tool: Tool, method: str) -> tuple[object, ...]:
         if method != CORRECTION:
