@@ -51,6 +51,7 @@ def by_pair() -> Rows:
     ours = skerry(*BY_PAIR, repeats=3)
     share = f"{ours.cpu_seconds / search.cpu_seconds:.2f} of the search's CPU time"
     yield "Rewrite a 1,000-query blastp report by pair", f"{ours}, {share}", f"the blastp search: {search}"
+    yield "The same from the report alone", str(skerry("rewrite", "default.xml", *DISCARD, repeats=3)), ""
 
 
 def shuffles() -> Rows:

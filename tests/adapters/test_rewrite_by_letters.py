@@ -177,6 +177,16 @@ def test_a_database_with_some_of_the_hits(by_pair, tmp_path):
     assert "there is no sequence" in rewritten(DEMO, *QUERY, "--db", REPORTS / "queries.fa", status=1).stderr
 
 
+@pytest.mark.tools("blastp", "makeblastdb")
+def test_a_database_that_lacks_hits_does_not_set_the_size_of_a_table(world, tmp_path):
+    table = world.blast("blastp", f"7 {COLUMNS} btop", *PLAIN).read_bytes()
+    records = list(SeqIO.parse(world / "protein.fa", "fasta"))
+    SeqIO.write(records[::2], tmp_path / "some.fa", "fasta")
+    rows = changes(table, "--query", world / "queries.fa", "--db", tmp_path / "some.fa")
+    assert methods(rows) == {"pair", "letters"}
+    assert column(rows, "targets") == pytest.approx(len(records), rel=0.05)
+
+
 def test_fasta_shows_the_same_letters_in_every_layout():
     hsps = [
         hsp for result in SearchIO.parse(DATA / "tools" / "ssearch.m10", "fasta-m10") for hsp in result.hsps

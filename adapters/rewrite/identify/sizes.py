@@ -254,9 +254,12 @@ def _gives_only_sequences(
     part = search.tool.size_parts(search)[0]
     held, used = getattr(own, part), getattr(searched, part)
     printed = sample.settings.printed_database or sample.settings.database
-    if not printed or run.options.method in ("tool", "formula") or not abs(held / used - 1) > 1e-3:
+    if run.options.method in ("tool", "formula") or not abs(held / used - 1) > 1e-3:
         return False
-    only = held <= 1.001 * np.fmax(getattr(printed, part), used)
+    if printed:
+        only = held <= 1.001 * np.fmax(getattr(printed, part), used)
+    else:
+        only = held < used and not run.holds(sample).all()
     if only and held < used:
         note(
             f"--db has {held:,.0f} of the {used:,.0f} {UNITS[part]} that were searched, "

@@ -129,6 +129,8 @@ class Letters:
         search, method = self._search, self._method
         unseen = (shown == Shown.NOTHING) | np.isnan(batch.target_lengths[batch.hit])
         self._counts.update(np.where(unseen, Shown.NOTHING, shown).tolist())
+        if search.tool.may_link(batch) and len(batch) > len(batch.targets):
+            note("each alignment is judged alone, also where the search gave several one E-value together")
         if unseen.any() and not self._example:
             self._example = batch.describe(unseen.argmax())
 
