@@ -82,7 +82,7 @@ class Strand:
 class Places(NamedTuple):
     """For each of many alignments: the strand that was read, its length, and the start and end on it."""
 
-    reverse: Ints
+    reverse: np.ndarray
     frame: Ints
     length: Ints
     start: Ints

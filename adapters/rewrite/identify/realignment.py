@@ -119,7 +119,7 @@ class Realigner:
 
     def _has(self, *sides: Side) -> bool:
         return all(self._run.has(self._sample, side) for side in sides) and (
-            "db" not in sides or self._held.any()
+            "db" not in sides or bool(self._held.any())
         )
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,11 +80,11 @@ class Letters:
         if not len(batch):
             return
         search, at = self._search, batch.alignments()
-        ends = np.stack([at.query_start, at.query_end, at.target_start, at.target_end])
-        placed = ((ends >= 1) & (ends <= _LONGEST)).all(axis=0)
-        ends = np.where(placed, ends, 1).astype(int)
-        queries = self._side(batch, 0, at.query_letters, ends[:2], placed)
-        targets = self._side(batch, 1, at.target_letters, ends[2:], placed)
+        printed = np.stack([at.query_start, at.query_end, at.target_start, at.target_end])
+        placed = np.asarray(((printed >= 1) & (printed <= _LONGEST)).all(axis=0))
+        ends: Ints = np.where(placed, printed, 1).astype(int)
+        queries = self._side(batch, "query", at.query_letters, ends[:2], placed)
+        targets = self._side(batch, "db", at.target_letters, ends[2:], placed)
         stated = np.stack([batch.query_lengths[batch.query], batch.target_lengths[batch.hit]], axis=1)
         lengths = (
             _whole_numbers(stated) // [3 if side.genetic_code else 1 for side in (queries, targets)]
@@ -107,20 +107,28 @@ class Letters:
             )
 
     def _side(
-        self, batch: Batch, side: int, printed: Sequence[str] | None, ends: Ints, placed: np.ndarray
+        self,
+        batch: Batch,
+        name: Literal["query", "db"],
+        printed: Sequence[str] | None,
+        ends: Ints,
+        placed: np.ndarray,
     ) -> Side:
         """The whole query is used if it is there, and a whole target only if none of it is printed."""
-        code = (self._search.query_code, self._search.target_code)[side]
-        name, owner = ("db", batch.hit) if side else ("query", batch.query)
+        code, stated, owner = (
+            (self._search.query_code, batch.query_lengths, batch.query)
+            if name == "query"
+            else (self._search.target_code, batch.target_lengths, batch.hit)
+        )
         regions = None
-        if self._run.has(batch, name) and not (side and printed is not None):
+        if self._run.has(batch, name) and (name == "query" or printed is None):
             places, letters, which, first = self._planner.side(batch, name, ends.T)
             regions = Regions(SequenceBlock.of(letters), which, first)
         else:
             # After -query_loc, positions lie beyond the length that is stated.
-            length = _whole_numbers(batch.target_lengths if side else batch.query_lengths)
+            length = _whole_numbers(stated)
             np.maximum.at(length, owner, ends.max(axis=0))
-            places = Places.of(*ends, length[owner], code)
+            places = Places.of(ends[0], ends[1], length[owner], code)
         places = places._replace(end=np.where(placed, places.end, places.start))
         return Side(list(printed or [""] * len(batch)), places, code, regions)
 

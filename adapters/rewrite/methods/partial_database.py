@@ -28,7 +28,7 @@ def estimate(batches: Iterable[Batch], search: Search, run: Run) -> Iterator[tup
     hits, lacking, example = 0, 0, ""
     for _, judged in pair.estimate(held_parts(), search, run):
         batch, held = waiting.popleft()
-        hits, lacking = hits + held.size, lacking + np.count_nonzero(~held)
+        hits, lacking = hits + held.size, lacking + int(np.count_nonzero(~held))
         if not held.all():
             example = example or batch.targets[int(held.argmin())].label
             [(_, others)] = letters.estimates([batch.of_hits(~held)])
