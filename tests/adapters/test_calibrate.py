@@ -363,6 +363,13 @@ def test_calibrations_saved_with_schema_1_still_open():
     assert (pssm.lambda_, pssm.K, pssm.alpha) == pytest.approx((0.23421, 0.023375, 1.0434), rel=1e-3)
 
 
+def test_a_measured_calibration_of_an_earlier_release_opens_whole():
+    [profile] = load_calibrations(DATA / "stored" / "measured-model-schema-1.json")
+    assert (profile.lambda_, profile.mu) == pytest.approx((0.034497024, 293.68225))
+    assert profile.provenance["measured"]["holds"] == [451, 723]
+    assert "too few" in profile.warnings[0]
+
+
 def test_a_dna_model_asks_for_dna(calibrate, tmp_path):
     from Bio import motifs
 
