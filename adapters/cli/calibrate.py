@@ -31,7 +31,8 @@ log = logging.getLogger(__name__)
     "nulls",
     type=NullType(),
     multiple=True,
-    help="scramble, permutation, windowN or reversed. Repeat it to keep the most cautious.  "
+    help="How to make decoys: scramble, permutation, windowN or reversed. Of several, the most cautious "
+    "is kept.  "
     "[default: window20]",
 )
 @click.option("--decoys", metavar="FASTA", help="Ready decoys, to be used as they are.")
