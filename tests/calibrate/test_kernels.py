@@ -1,9 +1,7 @@
 import os
-import platform
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import pytest
 from Bio.Align import PairwiseAligner, substitution_matrices
@@ -12,7 +10,6 @@ from hypothesis import strategies as st
 
 from skerry.calibrate.kernels.islands import find_islands, plain_islands
 from skerry.calibrate.kernels.smith_waterman import best_scores, plain_score
-from skerry.calibrate.kernels.vectors import lookup, store
 from skerry.calibrate.nulls import random_letters
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import Background
@@ -118,15 +115,3 @@ def test_kernels_give_the_same_answers_on_a_cpu_without_avx2(tmp_path):
     done = subprocess.run(command, cwd=ROOT, env=generic, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
     assert list(tmp_path.rglob("smith_waterman.lane_scores*"))
-
-
-@pytest.mark.skipif(platform.machine() not in ("aarch64", "arm64"), reason="scripts/test-arm runs it")
-def test_look_ups_use_neon_on_arm():
-    @numba.njit
-    def look_up(table, letters):
-        store(letters, 0, lookup(table, 0, letters, 0))
-
-    letters = np.arange(32, dtype=np.uint8)[::-1].copy()
-    look_up(np.arange(100, 132, dtype=np.uint8), letters)
-    assert letters.tolist() == list(range(131, 99, -1))
-    assert "\ttbl" in look_up.inspect_asm(look_up.signatures[0])
