@@ -4,10 +4,19 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
 log = logging.getLogger(__name__)
 
+
+class Message(NamedTuple):
+    level: int
+    text: str
+    topic: str
+
+
 _said: ContextVar[set[str]] = ContextVar("said")
+_held: ContextVar[list[Message] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
@@ -19,17 +28,30 @@ def each_said_once() -> Iterator[None]:
         _said.reset(token)
 
 
+@contextmanager
+def held_back() -> Iterator[list[Message]]:
+    """Collect what a worker would say, for the main process to `say`."""
+    messages: list[Message] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def note(message: str) -> None:
-    _say(logging.INFO, message, message)
+    say(Message(logging.INFO, message, message))
 
 
 def warn(message: str, *, topic: str | None = None) -> None:
     """Of the warnings on one `topic`, only the first is given."""
-    _say(logging.WARNING, message, topic or message)
+    say(Message(logging.WARNING, message, topic or message))
 
 
-def _say(level: int, message: str, topic: str) -> None:
+def say(message: Message) -> None:
     said = _said.get(set())
-    if topic not in said:
-        said.add(topic)
-        log.log(level, message)
+    if (held := _held.get()) is not None:
+        held.append(message)
+    elif message.topic not in said:
+        said.add(message.topic)
+        log.log(message.level, message.text)

@@ -65,8 +65,10 @@ class Workers:
     executor: Executor | None = None
     progress: Progress = no_progress
 
-    def map(self, function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
-        """Yield `function(task)` in order, with only a few tasks in flight.
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task], *, ahead: int = 4
+    ) -> Iterator[Result]:
+        """Yield `function(task)` in order, with only `ahead` tasks in flight for each thread.
 
         Function and tasks must pickle. Leaving the loop early cancels the rest. A running task goes on,
         so it should take under a second, or do its work in a `map` of its own, which then stops too.
@@ -86,7 +88,7 @@ class Workers:
         try:
             for task in tasks:
                 pending.append(executor.submit(function, task))
-                if len(pending) >= 4 * threads:
+                if len(pending) >= ahead * threads:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
@@ -97,9 +99,14 @@ class Workers:
             if executor is not self.executor:
                 executor.shutdown(wait=False)
 
+    @property
+    def can_share(self) -> bool:
+        """Whether the executor has a `share`, by which a value travels once to each worker."""
+        return hasattr(self.executor, "share")
+
     @contextmanager
     def shared(self, value: Value) -> Iterator[Shared[Value]]:
-        """Yield a handle for tasks to carry. An executor with a `share` sends the value once a worker."""
+        """Yield a handle for tasks to carry. Unless the workers `can_share`, the value goes with it."""
         with getattr(self.executor, "share", lambda value: nullcontext())(value) as key:
             yield Shared(value, key)
 

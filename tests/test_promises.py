@@ -21,7 +21,7 @@ KEYWORDS = {"options": Options, "settings": Calibrator}
 """The classes whose fields the public functions take as `**options` and `**settings`."""
 
 INTERNAL = re.compile(
-    r"\.(truth|decoys|integers|require_local|at|map|extends|matches|opens|scale|inputs)\b"
+    r"\.(truth|decoys|integers|require_local|at|map|extends|matches|opens|scale|inputs|can_share)\b"
     r"|: explaining|PairResult\(|Audit\(|HybridWeights\("
 )
 """Members that only skerry's own modules use, and constructors of values that only skerry makes."""

@@ -56,13 +56,13 @@ class FaiIndex(RecordIndex):
         return self._header(record)
 
     def letters(self, record: int, start: int, end: int) -> bytes:
-        text = self._read(self._offset(record, start), self._offset(record, end))
+        text = self.read(self._offset(record, start), self._offset(record, end))
         if len(letters := letters_of(text.replace(b".", b"-"), gap=b"X")) != end - start:
             raise self._misfit()
         return letters
 
     def text(self, record: int) -> bytes:
-        return self._read(self._offset(record, 0), self._offset(record, self.length(record)))
+        return self.read(self._offset(record, 0), self._offset(record, self.length(record)))
 
     def _offset(self, record: int, letter: int) -> int:
         _, first, line_letters, line_bytes = self._layout[record].tolist()
@@ -79,12 +79,12 @@ class FaiIndex(RecordIndex):
         """The record must begin and end where the index says."""
         first, size, length = self._offset(record, 0), 512, self.length(record)
         while True:
-            earlier, found, line = self._read(max(first - size, 0), first).rstrip().rpartition(b"\n")
+            earlier, found, line = self.read(max(first - size, 0), first).rstrip().rpartition(b"\n")
             if found or size >= min(first, LONGEST_HEADER):
                 break
             size *= 8
         end = self._offset(record, length - 1) + 1 if length else first
-        after = self._read(end, end + 512).lstrip()[:1]
+        after = self.read(end, end + 512).lstrip()[:1]
         begins = line.startswith(b">") and zlib.crc32(name_in(line[1:]).encode()) == self._hashes[record]
         skips_some = not record and earlier.strip()
         if not begins or skips_some or after != (b">" if record < len(self) - 1 else b""):

@@ -67,7 +67,7 @@ class RecordIndex(ABC):
         """The record at this position among those that have letters."""
         return position + int(np.searchsorted(self._empty - np.arange(self._empty.size), position, "right"))
 
-    def _read(self, start: int, end: int) -> bytes:
+    def read(self, start: int, end: int) -> bytes:
         with self._lock:
             self._file.seek(start)
             return self._file.read(max(end - start, 0))
@@ -133,18 +133,18 @@ class FastaIndex(RecordIndex):
         from_byte, skipped = self._header_line(record)[1], 0
         if self._chunk_bytes[first] > from_byte:
             from_byte, skipped = self._chunk_bytes[first], self._chunk_letters[first] - before
-        text = self._read(from_byte, min(self._chunk_bytes[last], self._record_bytes[record + 1]))
+        text = self.read(from_byte, min(self._chunk_bytes[last], self._record_bytes[record + 1]))
         return letters_of(text)[start - skipped : end - skipped]
 
     def text(self, record: int) -> bytes:
-        return self._read(self._header_line(record)[1], self._record_bytes[record + 1])
+        return self.read(self._header_line(record)[1], self._record_bytes[record + 1])
 
     def _read_header_line(self, record: int) -> tuple[bytes, int]:
         """The header, and where it ends."""
         if not self._has_headers:
             return b"", 0
         start, size = self._record_bytes[record] + len(b"\n>"), 512
-        while len(line := self._read(start, start + size).partition(b"\n")[0].partition(b"\r")[0]) == size:
+        while len(line := self.read(start, start + size).partition(b"\n")[0].partition(b"\r")[0]) == size:
             size *= 8
         return line, start + len(line)
 

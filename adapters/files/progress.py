@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 class FileProgress:
     """Takes the unread bytes to hold as much work as those that have been read."""
 
-    def __init__(self, show: Callable[[int, int, float], object] = lambda *_: None) -> None:
+    def __init__(self, show: Callable[[int, int, float], object] | None = None) -> None:
         self._show = show
         self._found = self._done = self._bytes = 0
 
@@ -31,7 +31,7 @@ class FileProgress:
 
     def reach(self, done: int) -> None:
         """So much of the work, at least, is done."""
-        if done > self._done:
+        if self._show and done > self._done:
             self._show(done - self._done, self._bytes, done / max(self._found, done))
             self._done = done
 

@@ -1,5 +1,6 @@
 """Fetch the sequences that a report names, from a FASTA file or a search tool's database of any size."""
 
+import io
 import logging
 import re
 import tempfile
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 _NO_DESCRIPTION = ("", "No definition line", "No definition line found", "unnamed protein product")
 _SMALL_DATABASE = 20_000_000
 """Residues up to which unpacking a whole database beats starting blastdbcmd for every look-up."""
+_MOST_PACKED = 1 << 27
 _TILE = 1 << 18
 """Letters that one call of blastdbcmd fetches from a long sequence."""
 
@@ -97,6 +99,10 @@ class SequenceStore(ABC):
         self._latest = dict(zip(distinct, self._candidates(distinct), strict=True))
         return [bool(self._latest[request]) for request in requests]
 
+    def packed(self) -> "PackedStore | None":
+        """A copy to send to other machines, unless it would be too large."""
+        return None
+
     @abstractmethod
     def _candidates(self, requests: list[Wanted]) -> Iterable[list[StoredSequence]]: ...
 
@@ -126,6 +132,16 @@ class SequenceStore(ABC):
         return first
 
 
+@dataclass(frozen=True, eq=False)
+class PackedStore:
+    text: bytes = field(repr=False)
+    place: str
+
+    @cached_property
+    def store(self) -> SequenceStore:
+        return _FastaStore(self.place, None, ExitStack(), FastaIndex(io.BytesIO(self.text), self.place))
+
+
 @contextmanager
 def open_sequences(path: FilePath) -> Iterator[SequenceStore]:
     """Open a FASTA file or a search tool's database for look-ups.
@@ -146,7 +162,15 @@ def open_sequences(path: FilePath) -> Iterator[SequenceStore]:
 
 
 class _FastaStore(SequenceStore):
-    def __init__(self, path: FilePath, database: Database | None, open_files: ExitStack) -> None:
+    def __init__(
+        self,
+        path: FilePath,
+        database: Database | None,
+        open_files: ExitStack,
+        index: RecordIndex | None = None,
+    ) -> None:
+        if index is not None:
+            self._index = index
         self._path, self._open_files, self.place = path, open_files, name_of(path)
         self._database, self._warned = database, False
         # A database that tells its size need not be unpacked for that.
@@ -171,6 +195,12 @@ class _FastaStore(SequenceStore):
                 hint="the database is damaged; make it again",
             )
         return index
+
+    def packed(self) -> PackedStore | None:
+        if self.size.residues > _MOST_PACKED:
+            return None
+        text = self._index.read(0, _MOST_PACKED + 1)
+        return PackedStore(text, self.place) if len(text) <= _MOST_PACKED else None
 
     def _candidates(self, requests: list[Wanted]) -> Iterator[list[StoredSequence]]:
         for wanted in requests:

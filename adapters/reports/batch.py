@@ -8,7 +8,7 @@ number that the report does not give.
 import re
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
@@ -49,6 +49,12 @@ class Decoded(Sequence[Item]):
 
     def __getitem__(self, index: int) -> Item:  # type: ignore[override]
         return self._decode(self._indices[index])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A `partial` pickles, and leaves the decoding to the receiver; a closure does not."""
+        if isinstance(self._decode, partial):
+            return Decoded, (len(self), self._decode)
+        return list, (list(self),)
 
     def __iter__(self) -> Iterator[Item]:
         return map(self._decode, self._indices)
@@ -114,6 +120,10 @@ class Outline:
     separator: bytes = b""
 
 
+def _unchanged(batch: "Batch", revision: "Revision") -> bytes:
+    return batch.text
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Batch:
     """A stretch of a report, as columns. The texts of a report's batches add up to the report.
@@ -154,7 +164,7 @@ class Batch:
     score: Floats
     bits: Floats
     alignments: Callable[[], Alignments]
-    write: Callable[["Batch", "Revision"], bytes] = lambda batch, revision: batch.text
+    write: Callable[["Batch", "Revision"], bytes] = _unchanged
     stated: Stated | None = None
     rounds: Ints | None = None
     set_size: Ints | None = None
@@ -212,6 +222,11 @@ class Batch:
     def of_hits(self, chosen: np.ndarray) -> "Batch":
         """Only the hits that are marked, under all the queries. It too cannot be written."""
         return self._some(np.arange(len(self.queries)), np.flatnonzero(chosen))
+
+    def for_workers(self) -> "Batch":
+        """A batch that pickles. It too cannot be written."""
+        alignments = partial(replace, self.alignments())
+        return replace(self, text=b"", alignments=alignments, write=_unchanged, outline=None, cells=None)
 
     def _some(self, queries: Ints, hits: Ints) -> "Batch":
         rows = np.flatnonzero(np.isin(self.hit, hits))

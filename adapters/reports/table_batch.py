@@ -162,13 +162,8 @@ class Table:
         return Names(len(self._sections), name)
 
     def _names(self, id_column: str, title_column: str, rows: Ints) -> Names:
-        @cache
-        def columns() -> list[Ranges | None]:
-            return [self._cells[c][rows] if c in self._cells else None for c in (id_column, title_column)]
-
-        return Names(
-            rows.size, lambda at: Name(*("" if c is None else unescaped(c.string(at)) for c in columns()))
-        )
+        cells = [self._cells[c] if c in self._cells else None for c in (id_column, title_column)]  # noqa: SIM401
+        return Names(rows.size, partial(_name_in, cells, rows))
 
     def _write(self, batch: Batch, revision: Revision) -> bytes:
         draft = Draft(self._text)
@@ -265,3 +260,7 @@ def _strings(cells: Ranges) -> Decoded[str]:
 
 def _first_cells(cells: Cells, name: str) -> list[str]:
     return [cells[name].string(row) for row in range(min(len(cells.rows), 50))] if name in cells else []
+
+
+def _name_in(cells: list[Ranges | None], rows: Ints, at: int) -> Name:
+    return Name(*("" if column is None else unescaped(column.string(rows[at])) for column in cells))

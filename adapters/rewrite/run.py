@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -17,6 +17,7 @@ from skerry.adapters.reports.text import Floats, Ints
 from skerry.adapters.rewrite.options import Options
 from skerry.adapters.tools.tool import Formula, Search
 from skerry.calibrate.calibration import Calibration
+from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
 
@@ -55,6 +56,17 @@ class Run:
             self._shared[make] = make(self)
         made: Made = self._shared[make]
         return made
+
+    def until_the_end(self, context: AbstractContextManager[Made]) -> Made:
+        return self._files.enter_context(context)
+
+    def for_workers(self) -> "Run":
+        """A run that pickles. It has the calibrations made so far, and needs its stores given back."""
+        options = replace(self.options, workers=ONE_THREAD)
+        return Run(options, self.explaining, self.merging, _standards=self._standards)
+
+    def with_stores(self, stores: "dict[str, SequenceStore]") -> "Run":
+        return replace(self, _stores=stores)
 
     def standard(self, scoring: ScoringSystem) -> Calibration:
         if scoring not in self._standards:

@@ -33,7 +33,15 @@ def in_process(figure: str) -> float:
 
 
 def pair_of(length: int, shuffles: int) -> tuple[object, ...]:
-    return "pair", workloads.protein(length, 0), workloads.protein(length, 1), "--shuffles", shuffles
+    return (
+        "pair",
+        workloads.protein(length, 0),
+        workloads.protein(length, 1),
+        "--null",
+        "window20",
+        "--shuffles",
+        shuffles,
+    )
 
 
 def profile(copies: int = 1) -> tuple[object, ...]:

@@ -13,6 +13,7 @@ from operator import attrgetter
 
 import pytest
 
+from skerry.adapters.rewrite.methods.pair_plan import Planner
 from skerry.calibrate.workers import Workers
 from support import ROOT, SKERRY, run_skerry
 
@@ -85,6 +86,24 @@ def test_output_on_dask_is_that_of_a_local_run(cluster, job, tmp_path, monkeypat
         outputs.append(run_skerry(*JOBS[job], *where).stdout_bytes)
     assert outputs[0] == outputs[1] != b""
     assert sum(dict(tasks_done(client)).values()) > before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "most_packed", [1 << 27, 1000], ids=["whole batches", "a database too large to send"]
+)
+def test_a_report_of_many_batches_on_dask_gives_the_same_output_and_messages(
+    cluster, monkeypatch, most_packed
+):
+    client, _ = cluster
+    monkeypatch.setattr("skerry.adapters.reports.source.BATCH_BYTES", 2000)
+    monkeypatch.setattr("skerry.adapters.files.sequence_store._MOST_PACKED", most_packed)
+    plan, batches = Planner.plan, []
+    monkeypatch.setattr(Planner, "plan", lambda self, batch: batches.append(batch) or plan(self, batch))
+    there = run_skerry(*JOBS["rewrite"], "--scheduler", client.scheduler.address)
+    assert (not batches) == (most_packed > 1000)
+    here = run_skerry(*JOBS["rewrite"])
+    assert (there.stdout_bytes, there.stderr) == (here.stdout_bytes, here.stderr)
 
 
 @pytest.mark.slow

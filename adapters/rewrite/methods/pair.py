@@ -15,6 +15,7 @@ from skerry.adapters.rewrite.estimate import Estimate
 from skerry.adapters.rewrite.identify.evidence import least_score, reported_scores
 from skerry.adapters.rewrite.methods.pair_plan import Plan, Planner
 from skerry.adapters.rewrite.methods.tasks import measured_batches
+from skerry.adapters.rewrite.methods.whole_batches import by_whole_batches
 from skerry.adapters.rewrite.run import Run
 from skerry.adapters.tools.tool import Search
 from skerry.calibrate.calibration import Calibration, log_chance_of_any
@@ -28,6 +29,12 @@ Method = TypeVar("Method", bound=PairMethod)
 
 
 def estimate(batches: Iterable[Batch], search: Search, run: Run) -> Iterator[tuple[Batch, Estimate]]:
+    if run.options.shuffles or run.options.algorithm == "hybrid":  # a batch may then take very long
+        return _in_small_tasks(batches, search, run)
+    return by_whole_batches(_in_small_tasks, batches, search, run)
+
+
+def _in_small_tasks(batches: Iterable[Batch], search: Search, run: Run) -> Iterator[tuple[Batch, Estimate]]:
     planner, method = Planner(search, run), cache(lambda: pair_method(search, run, PairMethod))
 
     def tasks(planned: tuple[Batch, Plan | None]) -> Iterator[_Task]:
