@@ -5,7 +5,7 @@ sequences the best score, in nats, has the standard Gumbel distribution. On a pa
 and a large shift stretches it too. docs/methods.md gives the reasons for each constant.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,8 +39,8 @@ PLAIN_SHIFT = 1.25
 PLAIN_SHARE = 0.75
 """Of that first part, so much counts. The rest is noise, and the very letters that made the hit."""
 
-LEAST_STRETCH = 0.98
-"""Scores vary a little less once the composition is given."""
+FAR_TAIL, FAR_STRETCH = (10.0, 30.0), 0.98
+"""A pair's letters run out, so its tail steepens: over these nats the stretch falls to this share."""
 
 MARGIN = 4.0
 """Shuffles may move a hit by so many nats from what it has with its repeats discounted."""
@@ -60,7 +60,7 @@ def shift_and_stretch(standard: Calibration, mean: Floats, m: Floats, n: Floats)
     plain = shift.clip(max=PLAIN_SHIFT)
     # If composition only changed the unit of scores, it would stretch them as it does their mean.
     level = (standard.lambda_ * mean).clip(min=1)
-    return shift - (1 - PLAIN_SHARE) * plain, LEAST_STRETCH * level / (level - (shift - plain)).clip(min=1)
+    return shift - (1 - PLAIN_SHARE) * plain, level / (level - (shift - plain)).clip(min=1)
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,8 @@ class ShuffledNull:
     def of(cls, standard: Calibration, evidence: NDArray[Any], letters: str, step: float) -> "ShuffledNull":
         """Of the `shuffled` or the `ordinary` letters. Without shuffles it is the standard one."""
         measured = ~np.isnan(evidence[f"{letters}_mean"])
-        null, some = (
-            cls(np.zeros(measured.size), np.ones(measured.size), np.zeros(measured.size)),
-            evidence[measured],
-        )
+        null = cls(np.zeros(measured.size), np.ones(measured.size), np.zeros(measured.size))
+        some = evidence[measured]
         # A whole score stands for all continuous ones up to the next.
         mean, lengths = some[f"{letters}_mean"] + step / 2, (some[f"{letters}_m"], some[f"{letters}_n"])
         null.shift[measured], null.stretch[measured] = shift_and_stretch(standard, mean, *lengths)
@@ -121,6 +119,8 @@ def hit_statistics(
     )
     plain, discounted = (standard_nats(standard, each, *lengths) for each in (scores, scores - discount))
     null = ShuffledNull.of(standard, evidence, "shuffled", step)
+    steeper = np.interp(null.nats(plain), FAR_TAIL, (1, FAR_STRETCH))
+    null = replace(null, stretch=np.where(evidence["shuffles"] > 0, steeper * null.stretch, 1))
     by_shuffles = null.nats(plain)
 
     # Shuffles miss the periods that they break, and let a repeat swamp the domain beside it.

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,11 @@ from skerry.calibrate.pair.shuffles import (
     shuffled_scores,
 )
 from skerry.calibrate.randomness import DEFAULT_SEED
+from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.sequences import SequenceBlock
+from skerry.matrices.shipped_matrices import named_matrix
+from skerry.matrices.substitution import Matrix
 
 Ints = NDArray[np.int64]
 
@@ -46,7 +50,12 @@ _MOST_STRAYING = 500
 @cache
 def sensitive_scoring() -> ScoringSystem:
     """Of the scores that were tried, these rank most remote relatives first."""
-    return ScoringSystem.named("PFASUM60", 15, 1)
+    published = named_matrix("PFASUM60")
+    # Its own scores for X and the like are about −20, which would cut an alignment at each unknown letter.
+    pairs = dict(
+        zip(product(PROTEIN.letters, repeat=2), published.letter_scores.ravel().tolist(), strict=True)
+    )
+    return ScoringSystem(Matrix.from_pairs(pairs, PROTEIN, published.name), 15, 1)
 
 
 def measured_share(spans: Ints, columns: Floats) -> tuple[Floats, Ints]:

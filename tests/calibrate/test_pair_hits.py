@@ -12,7 +12,7 @@ from skerry.calibrate.kernels import repeats
 from skerry.calibrate.nulls import WINDOW20, random_letters
 from skerry.calibrate.pair.alignments import REACH, Bands, best_alignment, discounted_score
 from skerry.calibrate.pair.hit_statistics import BEYOND_DOUBT, EVIDENCE, hit_statistics, standard_nats
-from skerry.calibrate.pair.hits import Hits, PairMethod, region_around
+from skerry.calibrate.pair.hits import Hits, PairMethod, region_around, sensitive_scoring
 from skerry.calibrate.pair.repeats import RepeatModel, repeat_model
 from skerry.calibrate.stored import shipped_calibration
 from skerry.matrices.alphabets import DNA, PROTEIN
@@ -160,6 +160,12 @@ def test_a_bias_too_mild_to_be_discounted_is_not_given_back():
     evidence["discount"], evidence["shuffled_mean"], evidence["ordinary_mean"] = 0, 45, 45
     judged = hit_statistics(STANDARD, evidence["score"], evidence, 1)
     assert judged.nats == judged.by_shuffles < judged.discounted - 8
+
+
+def test_an_unknown_letter_does_not_cut_a_sensitive_alignment():
+    scoring, letters = sensitive_scoring(), PROTEIN.encode("MKVLWAHCDE" + "XXX" + "FGHIKLMNYW")
+    assert shipped_calibration(scoring)
+    assert best_alignment(letters[8:15], letters[8:15], scoring.integers)[1][:4] == (0, 7, 0, 7)
 
 
 def test_a_hit_beyond_doubt_gets_no_shuffles_unless_a_null_is_named():
