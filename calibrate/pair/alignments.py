@@ -52,7 +52,7 @@ class Bands:
         return replace(self, pairs=self.pairs[chosen], extents=self.extents[chosen])
 
     def scores(self, matrix: IntegerScores, *, grown: bool = False) -> NDArray[np.float64]:
-        return self.peaks(matrix, grown=grown)[:, 0] * float(matrix.unit)
+        return self.peaks(matrix, grown=grown)[:, 0].astype(float) * matrix.unit
 
     def discounted(
         self, scoring: ScoringSystem, scores: NDArray[np.float64], *, grown: bool = False
@@ -97,9 +97,3 @@ def best_alignment(query: Codes, target: Codes, matrix: IntegerScores) -> tuple[
     [(_, query_span, target_span)] = backwards.peaks(matrix).tolist()
     ends = (query_end - query_span, query_end, target_end - target_span, target_end)
     return points * matrix.unit, Extent(*ends, straying=min(query_span, target_span))
-
-
-def discounted_score(query: Codes, target: Codes, scoring: ScoringSystem) -> float:
-    """The best local score of a pair once its repeats are discounted."""
-    whole = Bands.whole(query, target)
-    return float(whole.discounted(scoring, whole.scores(scoring.integers))[0])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -52,10 +51,9 @@ def sensitive_scoring() -> ScoringSystem:
     """Of the scores that were tried, these rank most remote relatives first."""
     published = named_matrix("PFASUM60")
     # Its own scores for X and the like are about −20, which would cut an alignment at each unknown letter.
-    pairs = dict(
-        zip(product(PROTEIN.letters, repeat=2), published.letter_scores.ravel().tolist(), strict=True)
-    )
-    return ScoringSystem(Matrix.from_pairs(pairs, PROTEIN, published.name), 15, 1)
+    letters = list(enumerate(PROTEIN.letters))
+    scores = {(a, b): float(published.scores[i, j]) for i, a in letters for j, b in letters}
+    return ScoringSystem(Matrix.from_pairs(scores, PROTEIN, published.name), 15, 1)
 
 
 def measured_share(spans: Ints, columns: Floats) -> tuple[Floats, Ints]:

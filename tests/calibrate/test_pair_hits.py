@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from skerry.calibrate.kernels import repeats
 from skerry.calibrate.nulls import WINDOW20, random_letters
-from skerry.calibrate.pair.alignments import REACH, Bands, best_alignment, discounted_score
+from skerry.calibrate.pair.alignments import REACH, Bands, best_alignment
 from skerry.calibrate.pair.hit_statistics import BEYOND_DOUBT, EVIDENCE, hit_statistics, standard_nats
 from skerry.calibrate.pair.hits import Hits, PairMethod, region_around, sensitive_scoring
 from skerry.calibrate.pair.repeats import RepeatModel, repeat_model
@@ -52,6 +52,11 @@ def hits_of(pairs, scoring=SCORING):
     extents = np.array([best_alignment(*pair, scoring.integers)[1] for pair in pairs])
     bands = Bands(sequences, np.arange(len(sequences)).reshape(-1, 2), extents)
     return Hits(bands, sequences.lengths.reshape(-1, 2), np.ones(len(pairs), bool))
+
+
+def discounted_score(query, target, scoring):
+    whole = Bands.whole(query, target)
+    return whole.discounted(scoring, whole.scores(scoring.integers))[0]
 
 
 def nats_of(pairs, method=METHOD):

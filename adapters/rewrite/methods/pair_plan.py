@@ -162,7 +162,7 @@ class Planner:
         queries = Strand.all_of(query, search.scoring.alphabet, search.query_code)
         targets = Strand.all_of(target, search.scoring.alphabet, search.target_code)
         for one, other in product(queries if search.query_code else queries[:1], targets):
-            letters = (each.codes(0, each.length) for each in (one, other))
+            letters = one.codes(0, one.length), other.codes(0, other.length)
             score, (a, b, c, d, _) = best_alignment(*letters, search.scoring.integers)
             found.append((score, [*_printed(one, a, b), *_printed(other, c, d)], b - a + d - c))
         return max(found, key=lambda each: each[0])[1:]
