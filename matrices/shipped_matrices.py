@@ -91,14 +91,15 @@ def _collected_matrix(name: str) -> Matrix | None:
     """From the package scoring-matrices. Its 3DI is left out, whose letters only look like amino acids."""
     from scoring_matrices import ScoringMatrix
 
-    if name not in ScoringMatrix.BUILTIN_MATRICES or name == "3DI":
+    if name == "3DI":
         return None
-    found = ScoringMatrix.from_name(name)
+    try:
+        found = ScoringMatrix.from_name(name)
+    except ValueError:
+        return None
     # It holds single precision, and minus infinity for what is forbidden.
     pairs = {
-        (a, b): max(float(f"{score:.6g}"), _FORBIDDEN)
-        for a, row in zip(found.alphabet, found, strict=True)
-        for b, score in zip(found.alphabet, row, strict=True)
+        (a, b): max(float(f"{found[a, b]:.6g}"), _FORBIDDEN) for a in found.alphabet for b in found.alphabet
     }
     return Matrix.from_table(pairs, name)
 

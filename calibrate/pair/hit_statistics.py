@@ -43,7 +43,10 @@ FAR_TAIL, FAR_STRETCH = (10.0, 30.0), 0.98
 """A pair's letters run out, so its tail steepens: over these nats the stretch falls to this share."""
 
 MARGIN = 4.0
-"""Shuffles may move a hit by so many nats from what it has with its repeats discounted."""
+"""Shuffles may give a hit so many nats more than it has with its repeats discounted."""
+
+SECOND_LOOK = 2.0
+"""The nats that a hit pays for being judged again, on its ordinary letters alone."""
 
 FADING, BEYOND_DOUBT = 44.0, 60.0
 """Between these nats of a discounted score it takes over from the shuffles, which are then not needed."""
@@ -127,7 +130,7 @@ def hit_statistics(
     by_ordinary = np.minimum(
         ShuffledNull.of(standard, evidence, "ordinary", step).nats(discounted), discounted
     )
-    floor = np.where(np.isnan(evidence["ordinary_mean"]), -np.inf, by_ordinary - MARGIN)
+    floor = np.where(np.isnan(evidence["ordinary_mean"]), -np.inf, by_ordinary - SECOND_LOOK)
     held = np.fmin(np.maximum(by_shuffles, floor), discounted + MARGIN)
     sure = np.where(evidence["shuffles"] > 0, np.interp(discounted, (FADING, BEYOND_DOUBT), (0, 1)), 1)
     return HitStatistics(

@@ -13,7 +13,7 @@ from skerry.calibrate.pair.alignments import REACH, Bands
 from skerry.calibrate.pair.hit_statistics import (
     BEYOND_DOUBT,
     EVIDENCE,
-    MARGIN,
+    SECOND_LOOK,
     Floats,
     HitStatistics,
     hit_statistics,
@@ -145,7 +145,7 @@ class PairMethod:
         evidence["shuffles"][doubtful] = self.shuffles
 
         judged = self.judge(evidence["score"][doubtful], evidence[doubtful])
-        if (swamped := doubtful[judged.by_shuffles < judged.discounted - MARGIN]).size:
+        if (swamped := doubtful[judged.by_shuffles < judged.discounted - SECOND_LOOK]).size:
             ordinary = replace(
                 bands[swamped], sequences=repeat_model(self.scoring).without_repeats(bands.sequences)
             )

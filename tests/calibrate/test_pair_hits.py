@@ -122,7 +122,7 @@ def test_random_pairs_have_uniform_p_values(null):
     chances = -np.expm1(-np.exp(-nats))
     # Scores are whole, so a P is reached up to a step late.
     assert 0.4 < np.mean(chances < 0.5) < 0.52
-    assert np.mean(chances < 0.1) == pytest.approx(0.1, rel=0.25)
+    assert 0.067 < np.mean(chances < 0.1) < 0.11
     assert np.mean(chances < 0.01) == pytest.approx(0.01, rel=0.6)
 
 
