@@ -132,6 +132,8 @@ def small_jobs() -> Rows:
         str(skerry("rewrite", EXAMPLES / "hits.xml", "--method", "formula", *DISCARD, repeats=9)),
         "",
     )
+    least = skerry("shuffle", EXAMPLES / "gaga.fa", *DISCARD, repeats=9)
+    yield "The least job that runs a kernel: `shuffle` of one protein", str(least), ""
     yield "`tune` on two proteins of length 300", str(skerry("tune", *pair_of(300, 0)[1:3], repeats=2)), ""
 
 
@@ -210,6 +212,7 @@ def interrupts() -> Rows:
         ("merge", workloads.large_table(10**7), *BY_FORMULA),
         pair_of(1000, 10**7),
         ("params", "--precision", 0.0002),
+        ("params", "--method", "direct", "--length", 20_000),  # one kernel runs for seconds
         ("phase", "--gap-open", "0:40", "--gap-extend", "1:8"),
         ("tune", *pair_of(1000, 100_000)[1:]),
         ("calibrate", workloads.hmm(), "--decoys", workloads.decoys(10)),
