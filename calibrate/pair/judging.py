@@ -20,7 +20,6 @@ from skerry.calibrate.pair.shuffles import (
     Scores,
     Shuffle,
     local_scores,
-    log_arrangements,
     pair_seed,
     relative_cost,
     score_step,
@@ -28,7 +27,15 @@ from skerry.calibrate.pair.shuffles import (
     shuffled_scores,
 )
 from skerry.calibrate.pair.splitting import Shuffles
-from skerry.calibrate.pair.tail import CERTAIN, ENOUGH_TO_COUNT, FLOOR, Chance, Sample, fit_shuffles
+from skerry.calibrate.pair.tail import (
+    CERTAIN,
+    ENOUGH_TO_COUNT,
+    FLOOR,
+    Chance,
+    Sample,
+    fit_shuffles,
+    log_chance_in_place,
+)
 from skerry.calibrate.phase import Verdict
 from skerry.calibrate.randomness import stream
 from skerry.calibrate.workers import Workers
@@ -211,9 +218,12 @@ class _Pair:
         return replace(sample, tail=null.measure(self.score, log_floor, *effort, rough=rough))
 
     def _chance(self, sample: Sample) -> Chance:
-        """Unless it is reversed, the target is one of its own arrangements."""
-        chance, shuffle = sample.chance(self.score), sample.shuffle
-        return chance if shuffle.reverse else chance.at_least(-log_arrangements(self.target, shuffle.window))
+        """A shuffle that leaves the aligned letters in place scores as much. Hybrid scores need all."""
+        chance, hybrid = sample.chance(self.score), self.settings.algorithm == "hybrid"
+        if sample.shuffle.reverse:
+            return chance
+        span = (0, self.target.size) if hybrid else (self.extent.target_start, self.extent.target_end)
+        return chance.at_least(log_chance_in_place(self.target, sample.shuffle.window, *span))
 
     @cached_property
     def _discounted(self) -> float:

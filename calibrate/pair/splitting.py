@@ -28,11 +28,18 @@ if TYPE_CHECKING:
 
 _TRIES = 4
 _PASSES = _TRIES + 2
-"""A step takes each chain so many times through the alignment matrix, and goes down about one nat."""
+"""A sweep takes each chain so many times through the alignment matrix. A step goes down about one nat."""
 
 _STEEPNESS = 1.8
 """Under the level, weights fall this many times as fast as the tail does. So 44% of chains lie above it."""
 
+_MIXED, _MOST_SWEEPS = 0.6, 12
+"""Chains wander until their scores are correlated no more than this with those they were copied at.
+
+One sweep does that for most proteins. An exact match of DNA, which only grows at its ends, needs many.
+"""
+
+_BLOCK = 20
 _SHARE_AT_NEXT_LEVEL = 0.16
 _SHARE_OF_TRIES_STANDING = 0.4
 _PATIENCE = 20
@@ -54,12 +61,13 @@ _FEWEST_STEPS, _LARGEST_COST = 12, 2.5e7
 
 
 class Level(NamedTuple):
-    """The log of the chance of `score` or more, its variance, and shuffles that reach it, as rows."""
+    """The log of the chance of `score` or more, its variance, shuffles that reach it, and the work so far."""
 
     score: float
     log_pvalue: float
     variance: float
     reaching: NDArray[np.uint8]
+    sweeps: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +107,14 @@ class Shuffles:
         steps = chain_steps / count
         if steps < _FEWEST_STEPS or self.cost > _LARGEST_COST:
             return None
+        steps *= 2 if count > _CHAINS[0] else 1  # some pairs need more than a sweep a nat
         found: list[tuple[float, ...]] = []
         with workers.share_done("far tail") as reach:
             for level in self.levels(goal, count, rng, workers):
                 found.append(level[:3])
                 climbed = (level.score - found[0][0]) / max(goal - found[0][0], 1e-9)
-                reach(max(climbed, level.log_pvalue / log_floor, len(found) / steps))
-                if level.log_pvalue < log_floor or (len(found) > steps and count == _CHAINS[0]):
+                reach(max(climbed, level.log_pvalue / log_floor, level.sweeps / steps))
+                if level.log_pvalue < log_floor or level.sweeps > steps:
                     break
         return MeasuredTail(*np.transpose(found))
 
@@ -166,9 +175,14 @@ class _Crowd:
         self.null, self.rng, self.workers = null, rng, workers
         self.count = BATCH * max(round(count / BATCH), 1)
         self.task_size = BATCH * math.ceil(_TASK_CELLS / (BATCH * _PASSES * null.cost))
-        self.moves, self.swaps = Moves.within(null.groups, _TRIES), 2.0
+        whole = Moves.within(null.groups, _TRIES)
+        self.moves = [whole]
+        if np.diff(whole.cuts).max() > 2 * _BLOCK:  # swaps among neighbours stand far more often
+            near = null.groups * null.start.size + np.arange(null.start.size) // _BLOCK
+            self.moves = [whole._replace(tries=_TRIES // 2), Moves.within(near, _TRIES - 1)]
+        self.swaps, self.sweeps = [2.0] * len(self.moves), 0
         self.chains = np.repeat(null.start[:, None], self.count, axis=1)
-        shuffle(self.chains, np.arange(self.count), 0, null.start.size, self._seeds(), self.moves)
+        shuffle(self.chains, np.arange(self.count), 0, null.start.size, self._seeds(), whole)
         self.points = null.points(self.chains)
         self.log_weights, self.log_total = np.zeros(self.count), 0.0
         self.founders = self.forebears = np.arange(self.count)
@@ -182,7 +196,7 @@ class _Crowd:
             _variance(self.founders, reaching), self.older_variance + _variance(self.forebears, reaching)
         )
         log_pvalue = self.log_total + math.log(reaching.mean())
-        return Level(level * self.null.unit, log_pvalue, variance, self.chains.T[reaching])
+        return Level(level * self.null.unit, log_pvalue, variance, self.chains.T[reaching], self.sweeps)
 
     def move_to(self, level: float, softness: float) -> None:
         """Copy each chain by its gain in weight, and let the copies wander."""
@@ -192,20 +206,30 @@ class _Crowd:
         parents = np.searchsorted(gains.cumsum()[:-1], marks)
         self._descend(parents)
 
-        moves = self.moves._replace(level=level, softness=softness, swaps=round(self.swaps))
+        self.chains = self.chains[:, parents]
+        self.points = copied = self.points[parents]
+        for _ in range(_MOST_SWEEPS):
+            for kind in range(len(self.moves)):
+                self._sweep(kind, level, softness)
+            likeness = np.cov(copied, self.points)
+            if likeness[0, 1] <= _MIXED * math.sqrt(likeness[0, 0] * likeness[1, 1]):
+                break
+        self.log_weights = (self.points - level).clip(max=0) / softness
+
+    def _sweep(self, kind: int, level: float, softness: float) -> None:
+        moves = self.moves[kind]._replace(level=level, softness=softness, swaps=round(self.swaps[kind]))
         if not self.null.lanes_for(level):  # blocks save no work then
             moves = moves._replace(cuts=moves.cuts[[0, -1]])
-        copies = self.chains[:, parents], self.points[parents], self._seeds()
+        state = self.chains, self.points, self._seeds()
         tasks = (
-            tuple(each[..., first : first + self.task_size] for each in copies)
+            tuple(each[..., first : first + self.task_size] for each in state)
             for first in range(0, self.count, self.task_size)
         )
         chains, points, tallies = zip(*self.workers.map(partial(self.null.wander, moves), tasks), strict=True)
-        self.chains, self.points = np.hstack(chains), np.hstack(points)
-        self.log_weights = (self.points - level).clip(max=0) / softness
+        self.chains, self.points, self.sweeps = np.hstack(chains), np.hstack(points), self.sweeps + 1
         tried, stood = np.sum(tallies, axis=0)
-        self.swaps *= math.exp(stood / max(tried, 1) - _SHARE_OF_TRIES_STANDING)
-        self.swaps = min(max(self.swaps, 2), 2 + np.diff(moves.cuts).max() / 8)
+        swaps = self.swaps[kind] * math.exp(stood / max(tried, 1) - _SHARE_OF_TRIES_STANDING)
+        self.swaps[kind] = min(max(swaps, 2), 2 + np.diff(moves.cuts).max() / 8)
 
     def _descend(self, parents: NDArray[np.intp]) -> None:
         self.founders, self.forebears = self.founders[parents], self.forebears[parents]
@@ -221,4 +245,4 @@ class _Crowd:
 def _variance(ancestors: NDArray[np.intp], counted: NDArray[np.bool_]) -> float:
     """Of log P, from the chance that two counted chains have one ancestor."""
     shares = np.bincount(ancestors[counted]) / counted.sum()
-    return -math.log(max(1 - shares @ shares, 0.1)) + math.log1p(-1 / ancestors.size)
+    return -math.log(max(1 - shares @ shares, 0.03)) + math.log1p(-1 / ancestors.size)

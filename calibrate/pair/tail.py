@@ -8,7 +8,8 @@ import numpy as np
 
 from skerry.calibrate.calibration import log_chance_of_any
 from skerry.calibrate.estimators.gumbel import Floats, Gumbel, fit_gumbel
-from skerry.calibrate.pair.shuffles import Shuffle
+from skerry.calibrate.pair.shuffles import Shuffle, log_arrangements
+from skerry.matrices.alphabets import Codes
 from skerry.matrices.errors import InputError
 
 FLOOR = math.log(1e-30)
@@ -46,7 +47,9 @@ class Chance:
     def at_least(self, log_floor: float) -> "Chance":
         if self.log_pvalue >= log_floor:
             return self
-        return Chance(log_floor, log_floor, max(self.log_high, log_floor), "arrangements")
+        return Chance(
+            log_floor, log_floor, min(log_floor + self.log_high - self.log_pvalue, 0), "arrangements"
+        )
 
 
 CERTAIN = Chance(0.0, 0.0, 0.0, "count")
@@ -124,6 +127,16 @@ class Sample:
         too_bold = fitted.log_pvalue < counted.log_low
         too_cautious = fitted.log_pvalue > counted.log_high and reached >= ENOUGH_TO_COUNT
         return counted if too_bold or too_cautious else fitted
+
+
+def log_chance_in_place(target: Codes, window: int, start: int, end: int) -> float:
+    """The log of the chance that a shuffle leaves the same letters from `start` to `end`."""
+    total = 0.0
+    for first in range(start - start % window, end, window):
+        letters = target[first : first + window]
+        free = np.delete(letters, slice(max(start - first, 0), end - first))
+        total += (log_arrangements(free, window) if free.size else 0) - log_arrangements(letters, window)
+    return total
 
 
 def _counted(reached: int, count: int) -> Chance:

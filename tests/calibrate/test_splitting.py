@@ -8,7 +8,7 @@ from skerry.calibrate.kernels.chains import Moves, plain_sweep, shuffle, sweep
 from skerry.calibrate.kernels.lanes import lane_widths
 from skerry.calibrate.pair.shuffles import scores_for
 from skerry.calibrate.pair.splitting import Shuffles
-from skerry.calibrate.pair.tail import FLOOR, MeasuredTail
+from skerry.calibrate.pair.tail import FLOOR, MeasuredTail, log_chance_in_place
 from skerry.calibrate.workers import ONE_THREAD, Workers
 from skerry.matrices import PROTEIN, Matrix, ScoringSystem
 
@@ -104,6 +104,29 @@ def test_the_one_best_arrangement_is_found_as_seldom_as_it_is(groups, arrangemen
     assert measured(null, perfect, 1, 2000).log_pvalue == pytest.approx(-math.log(arrangements), abs=0.7)
     beyond = measured(null, perfect + 1, 1)
     assert beyond.basis == "slope" and beyond.log_pvalue < 1 - math.log(arrangements)
+
+
+@pytest.mark.slow
+def test_an_exact_match_of_dna_is_followed_though_it_grows_slowly():
+    rng = np.random.default_rng(5)
+    query, target = (rng.permutation(np.arange(48, dtype=np.uint8) % 4) for _ in range(2))
+    null = null_of(query, target, "whole", ScoringSystem(Matrix.match_mismatch(1, -100)))
+    length, expected = 22, 0.0
+    # A run starts at an end of a sequence, or after a mismatch.
+    for start in range(48 - length + 1):
+        counts = np.bincount(query[start : start + length], minlength=4)
+        exact = math.prod(math.perm(12, count) for count in counts.tolist()) / math.perm(48, length)
+        differs = 1 - (12 - counts[query[start - 1]]) / (48 - length) if start else 1
+        expected += exact * (1 + (48 - length) * differs)
+    found = [measured(null, length, seed, 300).log_pvalue for seed in range(3)]
+    assert np.mean(found) == pytest.approx(math.log(expected), abs=0.8)
+
+
+def test_the_chance_that_letters_stay_in_place():
+    target = PROTEIN.encode("AACD" + "QQW")
+    assert math.exp(log_chance_in_place(target, 4, 1, 5)) == pytest.approx(1 / 12 * 2 / 3)
+    assert math.exp(log_chance_in_place(target, 4, 1, 2)) == pytest.approx(1 / 2)
+    assert log_chance_in_place(target, 4, 0, 0) == 0
 
 
 @pytest.mark.slow
