@@ -52,7 +52,7 @@ COUNTED = [
     *(HMMER3 / "tutorial" / "fn3.hmm", HMMER3 / "testsuite" / "RRM_1.hmm.gz", EXAMPLES / "l35.hmm"),
     EXAMPLES.parents[1] / "tests" / "data" / "models" / "l35.pssm",
 ]
-COUNTED_RESIDUES, COUNTED_TAIL, SEEDS = 2e9, 30, (1, 2, 3)
+COUNTED_RESIDUES, COUNTED_TAILS, SEEDS = 2e9, (30, 100), (1, 2, 3)
 
 Figures = Iterator[tuple[str, bool]]
 """What was measured, and whether it meets its mark."""
@@ -177,7 +177,10 @@ def counted_tail(model: Model, decoys: Decoys, floor: float, path: Path) -> tupl
 
 
 def cut_off() -> Figures:
-    """Compare the line at its cut-off with a plain count, smoothed by an exponential through its top."""
+    """Compare the line at its cut-off with a plain count.
+
+    Only a few hits reach the cut-off, so the count goes on from its 30th best by the slope of its best 100.
+    """
     calibrators = [Calibrator(db=swissprot_half(None), seed=seed) for seed in SEEDS]
     for path in COUNTED:
         stored = next(item.stored for item in read_items(path) if item.stored)
@@ -186,10 +189,10 @@ def cut_off() -> Figures:
         floor = fits[0].cut_off - math.log(30) / fits[0].calibration.lambda_
         kept = Path(os.environ.get("SKERRY_COUNTS", "."), f"{path.name}.npz")
         top, residues = counted_tail(model, calibrators[0].decoy_sets(model.alphabet)[0], floor, kept)
-        tail = fit_tail(top, np.ones(top.size), COUNTED_TAIL)
+        tail, wide = (fit_tail(top, np.ones(top.size), count) for count in COUNTED_TAILS)
         expected = residues / 10**REFERENCE
         ratios = [
-            tail.count * math.exp(tail.lambda_ * (tail.threshold - fit.cut_off)) / expected for fit in fits
+            tail.count * math.exp(wide.lambda_ * (tail.threshold - fit.cut_off)) / expected for fit in fits
         ]
         figure = (
             f"{path.name}: cut-off {fits[0].cut_off:.4g}; {(top >= fits[0].cut_off).sum()} hits in "

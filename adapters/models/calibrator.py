@@ -7,7 +7,7 @@ import weakref
 import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from importlib.metadata import version
@@ -158,8 +158,7 @@ class Calibrator:
                     waiting.append((label, model))
                     yield (model, shared(model.alphabet)) if isinstance(model, Model) else None
 
-            results = across.map(partial(_outcome, self.tail, within), tasks())
-            for found in stack.enter_context(closing(results)):
+            for found in across.map(partial(_outcome, self.tail, within), tasks()):
                 label, given = waiting.popleft()
                 yield label, found or cast(Other, given)
 

@@ -91,7 +91,7 @@ def _local_chances(hmm: plan7.HMM) -> tuple[Scores, Scores, Scores]:
     """Each node's odds, moves and entry. An alignment enters by how often a node is used."""
     emissions = np.array(hmm.to_profile().emission_scores, float).reshape(hmm.alphabet.Kp, -1, 2)
     odds = np.exp(emissions[_easel_codes(_alphabet(hmm), hmm.alphabet), 1 : hmm.M + 1, 0].T)
-    chances = np.array(hmm.transition_probabilities, float)  # type: ignore[attr-defined]
+    chances = np.array(hmm.transition_probabilities, np.float64)  # type: ignore[attr-defined]
     used = _occupancy(chances)
     return odds, chances[1:], used / (used @ np.arange(hmm.M, 0, -1))
 

@@ -88,7 +88,9 @@ def _two_letters(typer: Any, batch: Any, offset: Any, like: Any) -> Any:
     codes = Vector(types.int16, 64) if like.size == 64 else Vector(types.int8)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start = _pointer(context, builder, batch, *values[:2], ir.VectorType(ir.IntType(8), 2 * like.lanes))
+        start = _pointer(
+            context, builder, batch, values[0], values[1], ir.VectorType(ir.IntType(8), 2 * like.lanes)
+        )
         letters = builder.load(start, align=1)
         if like.size == 64:
             return builder.zext(letters, context.get_value_type(codes))
@@ -185,7 +187,7 @@ def _score_lanes(
 
 
 @lean_helper
-def _place(step: np.uint64, lane: int, lanes: int) -> np.uint64:
+def _place(step: Any, lane: int, lanes: int) -> np.uint64:
     """In a batch, each lane's letters lie side by side in twos."""
     second = step & np.uint64(1)
     return (step - second) * np.uint64(lanes) + np.uint64(2 * lane) + second

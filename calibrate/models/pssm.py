@@ -113,18 +113,17 @@ class Pssm(Model):
         """Move λ and K onto the measured tail. The effect of the spans depends a little on λ."""
         found = shallow
         for _ in range(3):
-            bare = replace(found, K=1)
-            line = fit_line(
-                deep,
-                self.depth,
-                lambda scores, bare=bare: self.log_rates(bare, scores, deep) + bare.lambda_ * scores,
-            )
+            line = fit_line(deep, self.depth, partial(self._log_room, found, deep))
             if line.lambda_ <= 0:
                 raise no_tail(deep.counts[0], deep.scores[0])
             K = math.exp(line.log_rate + line.lambda_ * line.score)
             K_se = K * math.hypot(line.error, line.score * line.lambda_se)
             found = replace(found, lambda_=line.lambda_, K=K, lambda_se=line.lambda_se, K_se=K_se)
         return replace(found, provenance={**shallow.provenance, "method": "splitting"})
+
+    def _log_room(self, calibration: Calibration, deep: Scan, scores: Scores) -> Scores:
+        """The places where an alignment of each score can start, for each residue of decoys."""
+        return self.log_rates(replace(calibration, K=1), scores, deep) + calibration.lambda_ * scores
 
     def calibration(self, decoys: Decoys, workers: Workers) -> Calibration:
         from skerry.calibrate.islands.one_query import query_estimate

@@ -55,7 +55,7 @@ def fit_tail(scores: Scores, weights: Scores, count: int) -> Tail:
     """Fit the best `count` scores and their ties by maximum likelihood; whole numbers are geometric."""
     if min(count, scores.size) < FEWEST_SCORES:
         raise too_few_scores()
-    threshold = float(scores[min(np.searchsorted(np.cumsum(weights), count), scores.size - 1)])
+    threshold = float(scores[min(int(np.searchsorted(np.cumsum(weights), count)), scores.size - 1)])
     excess, weights = scores[scores >= threshold] - threshold, weights[scores >= threshold]
     total = float(weights.sum())
     if not excess.any():
