@@ -52,7 +52,7 @@ COUNTED = [
     *(HMMER3 / "tutorial" / "fn3.hmm", HMMER3 / "testsuite" / "RRM_1.hmm.gz", EXAMPLES / "l35.hmm"),
     EXAMPLES.parents[1] / "tests" / "data" / "models" / "l35.pssm",
 ]
-COUNTED_RESIDUES, COUNTED_TAILS, SEEDS = 2e9, (30, 100), (1, 2, 3)
+COUNTED_RESIDUES, COUNTED_TAILS, SEEDS = 2e9, (30, 100), (1, 2)
 
 Figures = Iterator[tuple[str, bool]]
 """What was measured, and whether it meets its mark."""

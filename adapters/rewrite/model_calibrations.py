@@ -25,7 +25,7 @@ _HINT = "give the models of the search as --model, or a file of `skerry calibrat
 _KINDS = {"hmmer3": "HMMER3's Forward scores", "hmmer2": "HMMER2's scores", "prosite": "a PROSITE profile"}
 _NAMELESS = "-"
 _ROUND = re.compile(r"-i\d+$")
-_SECONDS_A_LETTER = 0.012
+_SECONDS_A_LETTER = 0.015
 """Of a query, roughly. It serves only to say how long the wait is."""
 
 

@@ -16,7 +16,7 @@ _ROOM = 6
 """A ranker passes on so many times the hits that are wanted, as it overrates some and underrates others."""
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_GROWTH = (0, 0.5, 1, 2, 3, 5, 7)
+_GROWTH, _MARGIN = (4, 2, 2, 3, 5, 8, 0), 1.2
 _HITS_A_TASK = 32
 
 
@@ -54,15 +54,11 @@ def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, worker
         return ranked
     ranks = ranked.counts
     even = sampling.hits * ranked.weights / np.maximum(ranks, min(sampling.count, 1) / 2)
-    first, more = (
-        even * np.minimum(1, widest / ranks)
-        for widest in (sampling.widest, min(sampling.widest * 4, sampling.count * 8))
-    )
+    chances = np.minimum(1, even * np.minimum(1, sampling.widest / ranks))
     # Steps of the golden ratio spread the chosen evenly, and a larger sample holds a smaller one.
     draws = (stream(seed, b"rescoring").random() + _GOLDEN * np.arange(ranks.size)) % 1
     scores = np.full(ranks.size, np.nan)
     for growth in _GROWTH:
-        chances = np.minimum(1, first + growth * more)
         chosen = draws < chances
         new = np.flatnonzero(chosen & np.isnan(scores))
         tasks = math.ceil(new.size / _HITS_A_TASK)
@@ -73,16 +69,21 @@ def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, worker
         hits = ranked.hits[chosen]
         hits["score"], hits["weight"] = scores[chosen], hits["weight"] / chances[chosen]
         sample = ranked.of(hits[hits["score"] >= ranked.scores[-1]])  # lower ones are not all there
-        if sample.hits.size and _error(hits, chances[chosen], sample.above(sampling.count)) <= sampling.error:
+        lowest = sample.above(sampling.count)["score"].min(initial=ranked.scores[0])
+        if _error(hits, chances[chosen], lowest) <= sampling.error:
             break
+        # The ranker seldom underrates, so more are taken down to a little under the score that matters.
+        reach = _MARGIN * ranks[ranked.scores >= lowest][-1]
+        more = growth * sampling.hits * ranked.weights / reach * np.minimum(1, reach / ranks) ** 4
+        chances = np.minimum(1, chances + more)
     return sample
 
 
-def _error(hits: Hits, chances: Scores, counted: Hits) -> float:
-    """Of a sample that is even in the order of rank, so that only differences between neighbours matter."""
-    jumps = np.diff(hits["score"] >= counted["score"][-1], prepend=True)
-    variance = (jumps * hits["weight"] ** 2 * (1 - chances)).sum() / 2
-    return math.sqrt(variance) / counted["weight"].sum()
+def _error(hits: Hits, chances: Scores, lowest: float) -> float:
+    """Of the count at a score. The sample is even in rank, so only differences between neighbours matter."""
+    counted = hits["score"] >= lowest
+    variance = (np.diff(counted, prepend=True) * hits["weight"] ** 2 * (1 - chances)).sum() / 2
+    return math.sqrt(variance) / hits["weight"][counted].sum() if counted.any() else math.inf
 
 
 def _in_full(scorer: Scorer, targets: SequenceBlock) -> Scores:

@@ -87,8 +87,10 @@ class TailModel(Model):
             return measured_fit(self, decoys, self._on_line, workers)
         ranked = ranked_scan(self, decoys, workers, share=self.tail_share, count=NARROWEST)
         widest = self._widest(ranked.decoys)
-        # Sampling adds less to the error than the decoys' own chance does.
-        sampling = Sampling(max(widest / 4, NARROWEST), widest / 2, widest, error=0.7 / math.sqrt(widest))
+        # Sampling then moves the line less than other decoys of the same kind would.
+        sampling = Sampling(
+            max(widest / 10, NARROWEST / 2), widest / 2, widest, error=1.15 / math.sqrt(widest)
+        )
         return self._extrapolated(decoys, rescored(self, ranked, sampling, decoys.seed, workers), None)
 
     def parameters(self, scanned: Scan, tail: Tail) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
     python scripts/benchmarks/model_speed.py FOLDER
 
-It needs Debian's hmmer, hmmer-examples and pftools, and takes about four minutes on two cores.
+It needs Debian's hmmer, hmmer-examples and pftools, and takes about five minutes on two cores.
 """
 
 import sys
@@ -16,7 +16,7 @@ from timing import skerry, timed
 from skerry.adapters.files.fasta import read_records
 
 PFAM_MODELS, PFAM_LENGTH = 20_000, 160
-MODELS, MODELS_ON_ONE_THREAD = 100, 24
+MODELS, MODELS_ON_ONE_THREAD = 100, 30
 
 
 def library(folder: Path) -> list[plan7.HMM]:
@@ -68,10 +68,13 @@ def rows(folder: Path) -> list[tuple[str, str, str]]:
     ours = skerry("calibrate", model, "--decoys", decoys, "-o", out, repeats=3)
     theirs = timed("hmmsearch", "--max", "--cpu", 0, "-o", "/dev/null", model, decoys)
     models = library(folder)
-    whole = skerry("calibrate", folder / "library.hmm", "-o", out, threads=2)
-    hours = whole.cpu_seconds / sum(hmm.M for hmm in models) * PFAM_MODELS * PFAM_LENGTH / 3600
     some = write(models[:MODELS_ON_ONE_THREAD], folder / "some.hmm")
     one, two = (skerry("calibrate", some, "-o", folder / f"{n}.hmm", threads=n) for n in (1, 2))
+    rest = skerry(
+        "calibrate", write(models[MODELS_ON_ONE_THREAD:], folder / "rest.hmm"), "-o", out, threads=2
+    )
+    cpu_seconds = one.cpu_seconds + rest.cpu_seconds
+    hours = cpu_seconds / sum(hmm.M for hmm in models) * PFAM_MODELS * PFAM_LENGTH / 3600
     if (folder / "1.hmm").read_bytes() != (folder / "2.hmm").read_bytes():
         sys.exit("one thread and two wrote different models")
     return [
@@ -83,7 +86,7 @@ def rows(folder: Path) -> list[tuple[str, str, str]]:
         (
             f"Calibrate {PFAM_MODELS:,} HMMs of {PFAM_LENGTH} positions, from the time of {len(models)}",
             f"{hours:.1f} CPU-hours",
-            f"the {len(models)}: {whole.cpu_seconds:.0f} CPU-seconds, in {whole.megabytes:.0f} MB",
+            f"the {len(models)}: {cpu_seconds:.0f} CPU-seconds, in {rest.megabytes:.0f} MB",
         ),
         (
             f"Calibrate {MODELS_ON_ONE_THREAD} HMMs on two threads",
