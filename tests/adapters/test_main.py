@@ -54,7 +54,7 @@ def test_an_interrupt_leaves_the_old_output_whole(tmp_path, stop):
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, preexec_fn=as_from_a_terminal
     ) as running:
-        assert "method pair" in running.stderr.readline()
+        assert any("method pair" in line for line in running.stderr)
         running.send_signal(stop)
         assert "Traceback" not in running.stderr.read()
     assert running.returncode == 130
