@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skerry.adapters.objects.running import as_record, run_in_memory
-from skerry.adapters.reports.batch import Batch, Name, Names
+from skerry.adapters.reports.batch import Alignments, Batch, Name, Names
 from skerry.adapters.reports.settings import UNKNOWN, Settings
 from skerry.adapters.rewrite.engine import judge
 from skerry.calibrate.pair.result import PairResult
@@ -122,6 +122,7 @@ def _batch(scores: NDArray[np.float64], m: NDArray[np.float64], n: NDArray[np.fl
         hit=each,
         score=scores,
         evalue=unknown,
+        alignments=lambda: Alignments(unknown, unknown, unknown, unknown),
         bits=unknown,
     )
 

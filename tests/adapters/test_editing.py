@@ -15,7 +15,7 @@ STYLES = {name: style for name, style in vars(styles).items() if isinstance(styl
 def fields(pieces):
     ends = np.cumsum([len(piece) + 1 for piece in pieces]) - 1
     spans = [(end - len(piece), end) for piece, end in zip(pieces, ends, strict=True)]
-    return Text(b"|".join(pieces)).places(spans)
+    return Text(b"|".join(pieces)).ranges(spans)
 
 
 @pytest.mark.parametrize("name", STYLES)

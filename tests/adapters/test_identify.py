@@ -59,11 +59,10 @@ def test_a_search_of_one_taxon_is_of_its_letters_and_sequences():
     assert (size.residues, size.sequences) == (20510, 53)
 
 
-def test_evalues_outrank_an_old_size_that_they_contradict():
-    options = ("--columns", COLUMNS, "--method", "tool", "--old-db-residues", 1e6, "--db-residues", 39820)
-    assert "not 1,000,000" in rewritten(sample("blastp.tsv"), *options).stderr
-    rows = changes(sample("blastp.tsv"), *options)
-    assert column(rows, "new_evalue") / column(rows, "old_evalue") == pytest.approx(10, rel=0.03)
+def test_an_old_size_that_the_evalues_contradict_brings_a_warning():
+    options = ("--columns", COLUMNS, "--method", "tool", "--old-db-residues", 1e6, "--db-residues", 1e7)
+    said = rewritten(sample("blastp.tsv"), *options).stderr
+    assert re.search(r"warning: the E-values are for 3,98\d letters, not 1,000,000", said)
 
 
 def test_open_reading_frames_show_no_size():

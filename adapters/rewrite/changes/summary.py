@@ -35,11 +35,11 @@ class Summary:
     queries: int = 0
     rows: int = 0
     dropped: int = 0
-    null: str | None = None
-    seed: int | None = None
-    searches: list[dict[str, Any]] = field(default_factory=list)
-    methods: list[str] = field(default_factory=list)
-    settings: dict[str, Any] = field(default_factory=dict)
+    null: str | None = field(default=None, repr=False)
+    seed: int | None = field(default=None, repr=False)
+    searches: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    methods: list[str] = field(default_factory=list, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(cls, options: Options) -> "Summary":

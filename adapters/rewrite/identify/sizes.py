@@ -176,11 +176,17 @@ def _as_fitted(sample: Batch, search: Search, fit: Fit, run: Run) -> Search:
         size = DatabaseSize(*(float(np.rint(count).clip(min=1)) for count in (size.residues, size.sequences)))
         search = replace(search, size_error=fit.error)
     if stated and getattr(stated, part) > 0:
-        (warn if search.searched_origin == "given" and not run.merging else note)(
-            f"the E-values are for {getattr(size, part):,.0f} {UNITS[part]}, "
-            f"not {getattr(stated, part):,.0f}, "
-            f"as after {search.tool.size_options}; going by the E-values"
+        differ = (
+            f"the E-values are for {getattr(size, part):,.0f} {UNITS[part]}, not {getattr(stated, part):,.0f}"
         )
+        if search.searched_origin == "given" and not run.merging:
+            warn(
+                f"{differ}; skerry goes by {run.old_size_flag(part)}, "
+                "so the new ones are wrong unless that is meant"
+            )
+            not_reproduced = check._replace(not_reproduced=(*check.not_reproduced, "E-values"))
+            return replace(search, exact=False, size_error=0.0, check=not_reproduced)
+        note(f"{differ}, as after {search.tool.size_options}; going by the E-values")
     return replace(search, searched=size, searched_origin="inferred")
 
 
