@@ -175,3 +175,16 @@ def test_only_a_few_tasks_are_in_flight():
         results = Workers(2, executor).map(abs, (made.append(n) or n for n in range(1000)))
         ahead = [len(made) - done for done in results]
     assert len(ahead) == 1000 and max(ahead) <= 8
+
+
+@pytest.mark.slow
+def test_workers_take_whole_models_of_a_library(cluster, tmp_path):
+    client, _ = cluster
+    (library := tmp_path / "library").write_bytes(
+        2 * b"".join((EXAMPLES / name).read_bytes() for name in ("l35.prf", "l35.hmm"))
+    )
+    job = ("calibrate", library, "--db", EXAMPLES / "proteins.fa", "--decoy-residues", 1)
+    before = sum(dict(tasks_done(client)).values())
+    spread = run_skerry(*job, "--scheduler", client.scheduler.address).stdout_bytes
+    assert spread == run_skerry(*job, "--threads", 1).stdout_bytes
+    assert 0 < sum(dict(tasks_done(client)).values()) - before < 10
