@@ -94,6 +94,7 @@ def test_only_the_calibration_changes_and_it_reads_back(model, calibrate, tmp_pa
     assert {"name", "mu", "R1"} <= record.keys() and record["check"][1]["expected"] == 10
 
 
+@pytest.mark.slow
 @each_format
 def test_files_as_people_save_them_give_the_same_result(model, calibrate, tmp_path):
     clean = calibrate(model).stdout_bytes
@@ -182,6 +183,7 @@ def test_one_bad_model_does_not_lose_the_rest(calibrate, tmp_path):
     assert [held.name for held in held_calibrations(tmp_path / "out")] == ["A", "B"]
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_unless_its_settings_changed(quick, tmp_path, monkeypatch):
     source, out, whole = tmp_path / "in", tmp_path / "out", tmp_path / "whole"
     source.write_bytes(library(b"A", b"B", b"C"))
@@ -254,6 +256,7 @@ def test_cut_offs_that_did_not_mean_log_e_keep_their_raw_scores(changes, calibra
     assert b"R3" not in new
 
 
+@pytest.mark.slow
 def test_an_alignment_gives_what_its_hmm_gives(calibrate, quick):
     from pyhmmer import easel, plan7
 
@@ -267,6 +270,7 @@ def test_an_alignment_gives_what_its_hmm_gives(calibrate, quick):
     assert len(set(re.findall("NAME .*", built))) == built.count("STATS LOCAL FORWARD") == 2
 
 
+@pytest.mark.slow
 def test_the_island_estimate_goes_to_the_viterbi_line_and_is_near_hmmers_own(calibrate):
     result = calibrate(HMM, "--method", "island", "--null", "scramble", "--decoy-residues", 3_000_000)
     [(old, new)] = [
@@ -328,6 +332,7 @@ def test_gap_costs_count_position_by_position(quick):
     assert mixed.provenance["gap_open"] == "by position"
 
 
+@pytest.mark.slow
 def test_hybrid_statistics_stay_out_of_the_pssm(calibrate, tmp_path):
     record = json.loads(calibrate(PSSM, "--algorithm", "hybrid", "--json").stdout)
     assert record["lambda"] == 1 and 2 <= record["check"][1]["seen"] <= 30
@@ -370,6 +375,7 @@ def test_a_measured_calibration_of_an_earlier_release_opens_whole():
     assert "too few" in profile.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_dna_model_asks_for_dna(calibrate, tmp_path):
     from Bio import motifs
 

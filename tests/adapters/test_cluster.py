@@ -148,6 +148,7 @@ def test_a_worker_killed_midway_changes_nothing(cluster):
     assert output == run_skerry(*job).stdout_bytes
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -157,6 +158,7 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_library_takes_any_executor(tmp_path):
     from skerry.adapters import rewrite_report
 

@@ -52,6 +52,7 @@ def test_a_cut_report_is_refused_or_right(name, attempt, data):
     assert evalues == expected[: len(evalues)] or "cut short" in messages
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_SAMPLES)
 @few
 @given(data=st.data())
@@ -65,6 +66,7 @@ def test_lost_repeated_and_garbled_lines_never_crash(name, attempt, data):
     attempt(name, b"".join(lines))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_SAMPLES)
 @few
 @given(data=st.data())

@@ -85,6 +85,7 @@ def test_all_that_is_missing_is_asked_for_at_once():
     assert all(flag in refusal for flag in ("--matrix", "--query", "--db,", "--db-residues"))
 
 
+@pytest.mark.slow
 def test_the_other_gap_convention_is_noticed(tmp_path):
     blosum = substitution_matrices.load("BLOSUM62")
     aligner = PairwiseAligner(

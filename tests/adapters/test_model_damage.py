@@ -79,6 +79,7 @@ def use(path):
             ).content
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("suffix", ["prf", "hmm", "hmm2", "pssm", "asn", "npz", "afa", "sto"])
 def test_damage_is_harmless_or_refused(suffix, tmp_path):

@@ -158,6 +158,7 @@ def test_repeats_get_a_warning_and_no_small_p(fasta, kind):
     assert record["p_value"] > 0.05
 
 
+@pytest.mark.slow
 def test_a_named_null_is_used_alone_and_warns_of_repeats():
     rng = np.random.default_rng(7)
     runs, coils = (
@@ -185,6 +186,7 @@ def test_a_pair_in_the_linear_phase_gets_no_lambda(fasta):
     assert "linear phase" in result.stderr
 
 
+@pytest.mark.slow
 def test_dna_is_tried_on_both_strands(fasta):
     rng = np.random.default_rng(9)
     query, flank = ("".join(rng.choice(list("ACGT"), 200)) for _ in range(2))

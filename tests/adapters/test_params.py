@@ -76,6 +76,7 @@ def test_the_apparent_lambda_is_equation_8():
     assert found["apparent_lambda"] == pytest.approx(0.3176 + 0.7916 * (1 / 100 + 1 / 400), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_short_sequences_get_counted_p_values():
     result = run_skerry("params", "--json", "--threads", 1, "--length", 8, *QUICK)
     last = json.loads(result.stdout)["p_values"][-1]

@@ -139,12 +139,14 @@ def test_the_wrong_database_is_refused(tmp_path, damage, cause):
     assert not output.exists()
 
 
+@pytest.mark.slow
 def test_hybrid_scores_agree_on_what_is_true():
     hits = by_hit(changes(HITS, *EXAMPLE, "--algorithm", "hybrid"))
     assert float(hits["LAB_DROME", "HME1B_XENLA"]["new_evalue"]) < 1e-5
     assert float(hits["GAGA_DROME", "CDK8_AEDAE"]["new_evalue"]) > 1
 
 
+@pytest.mark.slow
 def test_only_a_region_of_a_chromosome_is_shuffled(tmp_path, monkeypatch):
     rng = np.random.default_rng(1)
     chromosome = rng.choice(np.frombuffer(b"ACGT", np.uint8), 3_000_000).tobytes().decode()

@@ -35,6 +35,7 @@ def evalue(result):
     return float(result.stdout.split("\t")[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "alphabet", "length", "score"),
     [("blastp", PROTEIN, 400, 65), ("blastp", PROTEIN, 9000, 75), ("blastn", DNA, 800, 30)],
@@ -69,6 +70,7 @@ def test_a_biased_query_loses_its_false_significance(tmp_path, program, query):
     assert evalue(rewrite_one_hit(tmp_path, query, 110, "query", program=program)) > 0.1
 
 
+@pytest.mark.slow
 def test_a_query_without_islands_keeps_the_standard_values(tmp_path):
     result = rewrite_one_hit(tmp_path, "X" * 100, 60, "query")
     assert "q has too few chance alignments" in result.stderr
@@ -80,6 +82,7 @@ def test_dna_needs_a_database(tmp_path):
     assert "--db" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["formula", "query"])
 @pytest.mark.parametrize(("length", "warned"), [(12, True), (20, True), (60, False)])
 def test_peptides_are_told_that_the_formula_does_not_hold(tmp_path, method, length, warned):

@@ -24,6 +24,7 @@ def typed(folder, record):
     return "--calibration", folder / "typed.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("least_bits", "size"), [(0, ()), (100, ()), (0, ("--db-residues", 1e9))])
 def test_evalues_tell_the_scores_that_whole_bits_hide(least_bits, size):
     table, scores = twelve_columns(least_bits=least_bits)
@@ -35,6 +36,7 @@ def test_adjusted_evalues_do_not_tell_them():
     assert "factor of 1.7" in rewritten(table, *SEARCHED, "--method", "formula").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least_bits", [0, 120])
 def test_twelve_columns_can_be_rewritten_twice(least_bits, tmp_path):
     options = (*SEARCHED, "--calibration", ncbi_file(tmp_path, lambda_=0.24))

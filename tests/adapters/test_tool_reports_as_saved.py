@@ -93,6 +93,7 @@ def test_a_cut_report_is_refused_or_right(name, attempt, data):
         assert evalues(answer[0]) <= evalues(attempt(name, whole)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 @settings(max_examples=25)
 @given(st.data())

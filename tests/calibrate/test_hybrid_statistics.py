@@ -98,6 +98,7 @@ def test_the_full_prediction_tends_to_equation_30_on_long_sequences():
     assert full.mu == pytest.approx(np.log(0.5 * 5000 * 9000), abs=0.1)
 
 
+@pytest.mark.slow
 def test_p_values_need_no_shuffling():
     calibration = hybrid_calibration(BLASTN, workers=ONE_THREAD)
     scores = np.concatenate(list(SCRIPT["chance_scores"](HybridWeights.from_scoring(BLASTN), 80, 20_000)))
@@ -108,6 +109,7 @@ def test_p_values_need_no_shuffling():
     assert hybrid_calibration(BLASTN, workers=Workers(threads=2)) == calibration == saved
 
 
+@pytest.mark.slow
 def test_a_profile_is_calibrated_on_decoys_of_mixed_lengths():
     rng = np.random.default_rng(2)
     profile = PAM30_ROWS, rng.integers(6, 14, 60), rng.integers(1, 3, 60), ROBINSON

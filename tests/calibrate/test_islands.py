@@ -192,6 +192,7 @@ def test_real_lengths_are_allowed_for(null):
     assert not found.warnings
 
 
+@pytest.mark.slow
 def test_a_mixture_of_compositions_fails_the_fit():
     rich = Background.named().frequencies + 0.2 * (np.array(list(PROTEIN.letters)) == "Q")
     mixed = SequenceBlock.of([*random_proteins(real_lengths(400), 1), *random_proteins([300] * 40, 2, rich)])

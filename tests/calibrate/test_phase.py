@@ -30,6 +30,7 @@ def test_more_proline_moves_the_boundary_up():
     assert phase_verdict(blosum62(8), rich, rich) == "linear"
 
 
+@pytest.mark.slow
 def test_the_refusal_names_costs_that_work():
     with pytest.raises(InputError, match="linear phase") as refusal:
         require_logarithmic(blosum62(3))
