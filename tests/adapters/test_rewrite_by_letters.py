@@ -93,6 +93,16 @@ def test_the_demo_has_the_verdicts_of_the_pair_method(options, by_pair):
     assert ours == theirs
 
 
+def test_the_coiled_coils_of_the_demo_have_them_too(tmp_path):
+    report, demo = (EXAMPLES / "demo" / "hits.xml").read_bytes(), EXAMPLES / "demo"
+    (tmp_path / "db.fa").write_bytes(DB[1].read_bytes() + (demo / "coiled_coils.fa").read_bytes())
+    ours, theirs = (
+        {pair: evalue <= 0.001 for pair, evalue in best(changes(report, *files)).items()}
+        for files in ((), ("--query", demo / "queries.fa", "--db", tmp_path / "db.fa"))
+    )
+    assert ours == theirs and set(ours.values()) == {True, False}
+
+
 def test_every_format_of_one_search_gives_the_same():
     first, *others = (changes(sample(name)) for name in ONE_SEARCH if not name.endswith("sv"))
     assert methods(first) == {"letters"} and all(same(first, rows) for rows in others)
