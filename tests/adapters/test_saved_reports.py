@@ -91,7 +91,9 @@ def test_tables_from_spreadsheets(way):
 
 def test_a_header_row_names_the_columns():
     saved = SPREADSHEETS["header"](sample("blastp.tsv"))
-    assert new_evalues(saved, "--program", "blastp", *SIZE) == new_evalues(sample("blastp.xml"))
+    assert new_evalues(saved, "--program", "blastp", *SIZE) == new_evalues(
+        sample("blastp.xml"), "--method", "formula"
+    )
 
 
 def test_scattered_rows_bring_a_warning():
