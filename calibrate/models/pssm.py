@@ -13,7 +13,7 @@ from skerry.calibrate.calibration import Calibration, ModelCalibration
 from skerry.calibrate.estimators.gumbel import TooFewScores
 from skerry.calibrate.models.decoys import Decoys
 from skerry.calibrate.models.fits import Check, Fit, Model, check, measured_fit
-from skerry.calibrate.models.line import REFERENCE, fit_line, no_tail
+from skerry.calibrate.models.line import REFERENCE, fit_line
 from skerry.calibrate.models.rescoring import ranked_scan
 from skerry.calibrate.models.scanning import Scan, Scores
 from skerry.calibrate.randomness import stream
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from skerry.calibrate.hybrid.weights import HybridWeights
 
 _CHECKED_SHARE, _CHECKED_COUNT = 0.03, 300
-_LONGEST_MOTIF = 40
+_LONGEST_MOTIF, _FLATTEST = 40, 0.8
 _PHASE_LENGTHS, _PHASE_TARGETS = (400, 1600), 16
 
 
@@ -114,8 +114,13 @@ class Pssm(Model):
         found = shallow
         for _ in range(3):
             line = fit_line(deep, self.depth, partial(self._log_room, found, deep))
+            if found.alpha and self.length <= _LONGEST_MOTIF and line.lambda_ < _FLATTEST * shallow.lambda_:
+                # The spans leave so short a PSSM less room than its rare hits have, so do without them.
+                return self._on_line(replace(shallow, spans=Spans()), deep)
             if line.lambda_ <= 0:
-                raise no_tail(deep.counts[0], deep.scores[0])
+                raise InputError(
+                    "the PSSM's rare scores fit no λ and K", hint="give a larger and more varied database"
+                )
             K = math.exp(line.log_rate + line.lambda_ * line.score)
             K_se = K * math.hypot(line.error, line.score * line.lambda_se)
             found = replace(found, lambda_=line.lambda_, K=K, lambda_se=line.lambda_se, K_se=K_se)

@@ -324,6 +324,14 @@ def test_a_pssm_is_the_same_in_every_form(quick, calibrate, tmp_path):
         )
 
 
+def test_a_very_short_pssm_keeps_a_steep_line_that_holds_widely():
+    found = calibrate_model(
+        pssm_scores()[5:13], gap_open=11, gap_extend=1, decoy_residues=1, workers=ONE_THREAD
+    )
+    lowest, highest = found.provenance["measured"]["holds_residues"]
+    assert found.lambda_ > 0.3 and highest > 100 * lowest
+
+
 def test_gap_costs_count_position_by_position(quick):
     scores = pssm_scores()
     some_cheap = np.where(np.arange(len(scores)) % 3, 40, 5)
