@@ -164,7 +164,13 @@ def measured_fit(
     deep = rescored(model, deep, Sampling(_DEEP_HITS, widest, least, _DEEP_ERROR), decoys.seed, workers)
     calibration = calibrate(deep)
     measured = _measured(model, deep, calibration, of_halves(calibrate, deep))
-    calibration = replace(calibration, warnings=tuple(_doubts(model, measured, deep)))
+    lowest = measured.holds[0]
+    known = {
+        **calibration.provenance,
+        "tail": round(deep.weights[deep.scores >= lowest].sum()),
+        "threshold": lowest,
+    }
+    calibration = replace(calibration, provenance=known, warnings=tuple(_doubts(model, measured, deep)))
     # The line rests on what the chains found, so the plain decoys are a check on those too.
     plain = checked_sample(model, ranked, decoys.seed, workers)
     checks = check(model.log_evalues(calibration, plain, plain.residues), plain)
