@@ -1,6 +1,6 @@
 """Simulate the shipped table of statistics again: python scripts/build_table.py [--threads N]
 
-It takes about 12 minutes of CPU time. Rows that exist are kept, unless --again is given.
+It takes about 20 minutes of CPU time. Rows that exist are kept, unless --again is given.
 """
 
 import argparse
@@ -34,7 +34,7 @@ def dna(match: float, mismatch: float, gap_open: float, gap_extend: float) -> Sc
 
 def default_systems() -> Iterator[tuple[ScoringSystem, float]]:
     """What the tools use unless they are told otherwise, each with its precision."""
-    yield ScoringSystem.named("BLOSUM62", 11, 1), 0.0007  # BLAST and DIAMOND
+    yield ScoringSystem.named("BLOSUM62", 11, 1), 0.0004  # BLAST and DIAMOND
     yield ScoringSystem.named("BLOSUM62", 10, 1), 0.001  # MMseqs2
     yield ScoringSystem.named("fasta:BL50", 10, 2), 0.0015
     yield ScoringSystem.named("fasta:BL50", 12, 2), 0.002  # fastx

@@ -149,7 +149,8 @@ def ncbi(workers: Workers) -> Iterator[Row]:
             ncbi_calibration(name, (scoring.gap_open, scoring.gap_extend)),
             standard_calibration(scoring),
         )
-        row = within(f"{scoring} λ", theirs.lambda_, ours.lambda_, 0.02, ours.lambda_se)
+        share = 0.001 if scoring == BLOSUM62 else 0.02  # this one is from Altschul's long simulation
+        row = within(f"{scoring} λ", theirs.lambda_, ours.lambda_, share, ours.lambda_se)
         if name == "PAM250":
             row = replace(row, met=None)  # `pam250` finds the fault in NCBI's value
         yield replace(row, expected=f"{row.expected}; K {theirs.K:g}", ours=f"{row.ours}; K {ours.K:.2g}")
@@ -217,7 +218,7 @@ def coverage(workers: Workers) -> Iterator[Row]:
 
 
 def bias(workers: Workers) -> Iterator[Row]:
-    """The correction of a low cutoff, of 6.5 nats, beside the shipped table's long runs at high ones"""
+    """The correction of a low cutoff, of about 6.5 nats, beside the shipped table's long runs at high ones"""
     names = (
         ("BLOSUM62", 11, 1),
         ("BLOSUM62", 10, 1),
@@ -225,17 +226,19 @@ def bias(workers: Workers) -> Iterator[Row]:
         ("PAM30", 9, 1),
         ("fasta:DNA", 12, 4),
     )
-    for scoring in (*(ScoringSystem.named(*row) for row in names), dna(2, -3, 5, 2), dna(1, -2, 0, 2.5)):
+    systems = (*(ScoringSystem.named(*row) for row in names), dna(1, -2, 0, 2.5), dna(2, -3, 5, 2))
+    # For the last, 6.5 nats lie in a trough of the ripple, and 6 on a crest.
+    for scoring, nats in (*((scoring, 6.5) for scoring in systems), (systems[-1], 6)):
         truth = standard_calibration(scoring)
         low = island_estimate(
-            scoring, cutoff=6.5 / truth.lambda_, precision=0.004, workers=workers
+            scoring, cutoff=nats / truth.lambda_, precision=0.004, workers=workers
         ).calibration
         before, after = (
             value / truth.lambda_ - 1 for value in (low.provenance["uncorrected_lambda"], low.lambda_)
         )
         error = math.hypot(low.lambda_se, truth.lambda_se) / truth.lambda_
         yield Row(
-            str(scoring),
+            f"{scoring}, from a score of {low.provenance['cutoff']:g}",
             "0, within 2 errors",
             f"{after:+.2%} ± {error:.2%}, from {before:+.2%}",
             abs(after) <= 2 * error,

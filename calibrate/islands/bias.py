@@ -30,7 +30,7 @@ _EXACT_NATS = 24
 """Beyond this, rounding and the end of the bins spoil the ungapped counts."""
 
 _LONGEST_PERIOD_NATS = 2.5
-_CELLS_A_TRACE = 30_000
+_CELLS_A_TRACE = 150_000
 """Tracing an island without gaps takes as long as scoring so many cells. One with gaps takes longer."""
 
 
@@ -96,7 +96,11 @@ class BiasModel:
         size = np.sqrt(np.mean(np.square(shifted), axis=0))
         if not self.correctable:
             return np.hypot(self.gap_bias(nats) / self.share, size)
-        return np.hypot(self.spread * relative_bias(nats), (1 - self._without_gaps) * size)
+        # In a trough, fits with gaps stray up to twice as far as those without.
+        in_trough = np.arange(nats.size) % self.bins.period > 0
+        return np.hypot(
+            self.spread * relative_bias(nats), np.where(in_trough, 1, 1 - self._without_gaps) * size
+        )
 
     def fit(self, tally: Tally, first: int, period: int) -> TailFit:
         """Gaps fill a comb in slowly, which tilts its teeth one way and the rest the other: take the mean."""

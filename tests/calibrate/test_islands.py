@@ -227,3 +227,11 @@ def test_a_cutoff_in_a_trough_of_the_ripple_is_warned_of(cutoff, in_a_trough):
     blastn = ScoringSystem(Matrix.match_mismatch(2, -3), 5, 2)
     warnings = island_estimate(blastn, cutoff=cutoff, precision=0.03).calibration.warnings
     assert any("trough" in warning for warning in warnings) == in_a_trough
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("system", "cutoff"), [((2, -3, 5, 2), 13), ((3, -4, 6, 3), 19)])
+def test_the_error_covers_what_a_trough_does_to_lambda(system, cutoff):
+    scoring = ScoringSystem(Matrix.match_mismatch(*system[:2]), *system[2:])
+    found = island_estimate(scoring, cutoff=cutoff).calibration
+    assert found.lambda_ == pytest.approx(shipped_calibration(scoring).lambda_, abs=2 * found.lambda_se)
