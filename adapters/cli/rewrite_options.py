@@ -102,7 +102,7 @@ _OPTIONS = dict(
         _option("--sensitive", "Judge protein hits by scores that find more remote relatives.", is_flag=True),
         _option(
             "--algorithm",
-            "How --method pair aligns; the default is quicker and finds more.  [default: smith-waterman]",
+            "How --method pair aligns; the default is the quicker.  [default: smith-waterman]",
             type=click.Choice(["smith-waterman", "hybrid"]),
             default="smith-waterman",
         ),

@@ -27,7 +27,7 @@ skerry rewrite '$report'
     <inputs>
         <param name="report" type="data" format="blastxml,tabular,txt,json" label="Search report" help="From BLAST+, DIAMOND, MMseqs2 or FASTA36."/>
         <param argument="--query" type="data" format="fasta,fasta.gz" optional="true" label="Queries of the search" help="Needed for a table that does not show the aligned letters."/>
-        <param argument="--db" type="data" format="fasta,fasta.gz" optional="true" label="Database of the search" help="With both sequence files, E-values are at their most accurate."/>
+        <param argument="--db" type="data" format="fasta,fasta.gz" optional="true" label="Database of the search" help="Needed, with the queries, for such a table."/>
         <param argument="--evalue" type="float" min="0" optional="true" label="Drop hits whose new E-value is larger than" help="Leave it empty to keep all."/>
         <param argument="--columns" type="text" optional="true" label="Columns of a table" help="As given to -outfmt, such as: std score qlen slen. Not needed for the usual twelve.">
             <validator type="regex" message="Give names of columns, with spaces between them">^[\w ,-]*$</validator>
