@@ -121,9 +121,9 @@ def chromosome(folder):
 
 
 def test_a_range_of_a_chromosome_reads_little_of_it(chromosome, monkeypatch):
-    sizes, read = [], fasta_index.FastaIndex._read
+    sizes, read = [], fasta_index.FastaIndex.read
     monkeypatch.setattr(
-        fasta_index.FastaIndex, "_read", lambda self, a, b: sizes.append(b - a) or read(self, a, b)
+        fasta_index.FastaIndex, "read", lambda self, a, b: sizes.append(b - a) or read(self, a, b)
     )
     with open_sequences("chr.fa") as store:
         (found,) = store.find(["chr1"])
