@@ -137,8 +137,29 @@ def _larger(builder: Any, vector: Vector, a: Any, b: Any) -> Any:
 
 
 add = _lanewise(lambda builder, vector, a, b: (builder.fadd if vector.is_float else builder.add)(a, b))
+subtract = _lanewise(lambda builder, vector, a, b: (builder.fsub if vector.is_float else builder.sub)(a, b))
 multiply = _lanewise(lambda builder, vector, a, b: (builder.fmul if vector.is_float else builder.mul)(a, b))
 maximum = _lanewise(_larger)
+
+
+@intrinsic
+def running_maximum(typer: Any, vector: Any) -> Any:
+    """In each lane, the largest of the lanes up to it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        [largest], run = values, 1
+        while run < vector.lanes:  # each second run of lanes takes in the last lane of the run before
+            sources = [lane - lane % run - 1 if lane & run else lane for lane in range(vector.lanes)]
+            largest, run = _larger(builder, vector, largest, _rearrange(builder, largest, sources)), 2 * run
+        return largest
+
+    return vector(vector), emit
+
+
+@intrinsic
+def last_everywhere(typer: Any, vector: Any) -> Any:
+    lanes = [vector.lanes - 1] * vector.lanes
+    return vector(vector), lambda context, builder, signature, values: _rearrange(builder, values[0], lanes)
 
 
 @intrinsic

@@ -1,7 +1,9 @@
 """Where an alignment lies in a pair, and what it scores with and without its repeats."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +12,19 @@ from skerry.calibrate.pair.repeats import repeat_model
 from skerry.matrices.alphabets import Codes
 from skerry.matrices.integer_scores import IntegerScores
 from skerry.matrices.scoring import ScoringSystem
-from skerry.matrices.sequences import SequenceBlock
+from skerry.matrices.sequences import Packed, SequenceBlock
 
-REACH, _SIDEWAYS = 100, 40
-"""How many letters along and across its diagonal an alignment may grow beyond what a search reported."""
+if TYPE_CHECKING:
+    from skerry.calibrate.kernels.banded import System
 
-_FINE = 1 << 12
-"""Parts of a point, in which discounts are whole numbers too."""
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+REACH = 100
+"""By how many diagonals an alignment may stray from the one that a search reported, as it grows."""
+
+_PARTS_A_STEP = 128
+"""Points are cut into parts, so finely that a step of discount has at least so many."""
 
 
 class Extent(NamedTuple):
@@ -36,58 +44,77 @@ class Extent(NamedTuple):
 class Bands:
     """The cells around some alignments. A band keeps another repeat's diagonal out of a score.
 
-    Each row of `pairs` has the numbers of a query and a target, and each row of `extents` is an `Extent`.
+    Each row of `pairs` has the numbers of a query and a target. That of `ends` has the start and the end
+    in each, and that of `diagonals` the lowest and the highest j − i of the band's cells (i, j).
     """
 
     sequences: SequenceBlock
-    pairs: NDArray[np.int64]
-    extents: NDArray[np.int64]
+    pairs: Ints
+    ends: Ints
+    diagonals: Ints
+
+    @classmethod
+    def around(cls, sequences: SequenceBlock, pairs: Ints, extents: Ints) -> "Bands":
+        """Each row of `extents` is an `Extent`."""
+        corners = np.sort(extents[:, 2:4] - extents[:, :2])
+        return cls(sequences, pairs, extents[:, :4], corners + extents[:, 4:] * (-1, 1))
 
     @classmethod
     def whole(cls, query: Codes, target: Codes) -> "Bands":
         extent = Extent(0, query.size, 0, target.size, query.size + target.size)
-        return cls(SequenceBlock.of([query, target]), np.array([[0, 1]]), np.array([extent]))
+        return cls.around(SequenceBlock.of([query, target]), np.array([[0, 1]]), np.array([extent]))
 
     def __getitem__(self, chosen: NDArray[np.intp]) -> "Bands":
-        return replace(self, pairs=self.pairs[chosen], extents=self.extents[chosen])
+        return Bands(self.sequences, self.pairs[chosen], self.ends[chosen], self.diagonals[chosen])
 
-    def scores(self, matrix: IntegerScores, *, grown: bool = False) -> NDArray[np.float64]:
-        return self.peaks(matrix, grown=grown)[:, 0].astype(float) * matrix.unit
+    def scores(self, matrix: IntegerScores) -> Floats:
+        return self._scores(matrix, self.sequences.letters, 0)
 
-    def discounted(
-        self, scoring: ScoringSystem, scores: NDArray[np.float64], *, grown: bool = False
-    ) -> NDArray[np.float64]:
+    def discounted(self, scoring: ScoringSystem, scores: Floats) -> Floats:
         """The best scores once repeats are discounted. Where there are none, they are the given `scores`."""
-        model, matrix, discounted = repeat_model(scoring), scoring.integers, scores.copy()
+        model, discounted = repeat_model(scoring), scores.copy()
         discounts = model.discounts(self.sequences)
-        ends = self._ends(grown) + self.sequences.offsets[self.pairs].repeat(2, axis=1)
+        ends = self.ends + self.sequences.offsets[self.pairs].repeat(2, axis=1)
         repeats_before = np.searchsorted(np.flatnonzero(discounts), ends)
         chosen = np.flatnonzero((repeats_before[:, ::2] < repeats_before[:, 1::2]).any(axis=1))
-        peaks = self[chosen]._peaks(matrix, grown, discounts, round(_FINE * model.step / matrix.unit))
-        discounted[chosen] = peaks[:, 0] * (matrix.unit / _FINE)
+        discounted[chosen] = self[chosen]._scores(scoring.integers, discounts, model.step)
         return discounted
 
-    def peaks(self, matrix: IntegerScores, *, grown: bool = False) -> NDArray[np.int64]:
+    def grown(self, scores: Floats, score: Callable[["Bands"], Floats]) -> Floats:
+        """Raise each score to the best one nearby, if that is of the same alignment made longer.
+
+        `scores` has a row for each way to `score`. A better alignment of other letters of the query does
+        not count: the search may have left it out on purpose, and the report does not show it.
+        """
+        whole = self.sequences.lengths[self.pairs].repeat(2, axis=1) * (0, 1, 0, 1)
+        wide = replace(self, ends=whole, diagonals=self.diagonals + np.array([-REACH, REACH]))
+        best = score(wide)
+        better = np.flatnonzero((best > scores).any(axis=0))
+        before, after = wide[better], wide[better]
+        before.ends[:, 1], after.ends[:, 0] = self.ends[better, :2].T
+        longer = best[:, better] > np.maximum(score(before), score(after))
+        best[:, better] = np.where(longer, best[:, better], scores[:, better])
+        return best
+
+    def peaks(self, matrix: IntegerScores) -> Ints:
         """The score, in points of `matrix.unit`, and the two ends of each band's best alignment."""
-        return self._peaks(matrix, grown, self.sequences.letters, 0) // (_FINE, 1, 1)
-
-    def _ends(self, grown: bool) -> NDArray[np.int64]:
-        limits = self.sequences.lengths[self.pairs].repeat(2, axis=1)
-        return (self.extents[:, :4] + grown * np.array([-REACH, REACH] * 2)).clip(0, limits)
-
-    def _peaks(
-        self, matrix: IntegerScores, grown: bool, discounts: NDArray[np.uint8], cost: int
-    ) -> NDArray[np.int64]:
         from skerry.calibrate.kernels.banded import banded_peaks
 
-        corners = self.extents[:, 2:4] - self.extents[:, :2]
-        ends, straying = self._ends(grown), self.extents[:, 4].clip(min=_SIDEWAYS * grown)
-        diagonals = corners.min(axis=1) - straying, corners.max(axis=1) + straying
-        bands = np.ascontiguousarray(np.column_stack([self.pairs, ends, *diagonals]), np.int64)
-        scores, first, then = (
-            _FINE * each.astype(np.int64) for each in (matrix.scores, matrix.gap_first, matrix.gap_next)
-        )
-        return banded_peaks(self.sequences.packed, bands, (scores, first, then), discounts, cost)
+        return banded_peaks(*self._packed(matrix, 1), self.sequences.letters, 0)
+
+    def _scores(self, matrix: IntegerScores, discounts: NDArray[np.uint8], step: float) -> Floats:
+        """A letter pays `step` raw points for each step of its entry in `discounts`."""
+        from skerry.calibrate.kernels.banded import banded_scores
+
+        parts = 1 << math.ceil(_PARTS_A_STEP * matrix.unit / step).bit_length() if step else 1
+        found = banded_scores(*self._packed(matrix, parts), discounts, round(parts * step / matrix.unit))
+        return found * (matrix.unit / parts)
+
+    def _packed(self, matrix: IntegerScores, parts: int) -> "tuple[Packed, Ints, System]":
+        """As the kernels take them, with each point cut into so many parts."""
+        bands = np.ascontiguousarray(np.column_stack([self.pairs, self.ends, self.diagonals]), np.int64)
+        first, then = (parts * int(costs[0]) for costs in (matrix.gap_first, matrix.gap_next))
+        return self.sequences.packed, bands, (parts * matrix.scores.astype(np.int64), first, then)
 
 
 def best_alignment(query: Codes, target: Codes, matrix: IntegerScores) -> tuple[float, Extent]:

@@ -22,6 +22,7 @@ EVIDENCE = np.dtype(
         for name in (
             *("m", "n", "rescored", "score", "discount"),
             *("shuffled_m", "shuffled_n", "shuffles", "shuffled_mean", "shuffled_sd"),
+            *("stops_at_score", "stops_at_mean"),
             *("ordinary_m", "ordinary_n", "ordinary_mean"),
         )
     ]
@@ -30,7 +31,8 @@ EVIDENCE = np.dtype(
 
 `m` and `n` are the whole lengths of its sequences. `rescored` is its score as it was reported, and `score`
 once it has grown. `discount` is what repeats gave of that; a null that is used alone has none. Then come the
-lengths of the regions that were shuffled and their scores, and the same for their ordinary letters alone.
+lengths of the regions that were shuffled and their scores; the nats by which stop codons make the alignment's
+score rarer, and the shuffles' mean; and the lengths and mean for the regions' ordinary letters alone.
 """
 
 PLAIN_SHIFT = 1.25
@@ -122,6 +124,9 @@ def hit_statistics(
     )
     plain, discounted = (standard_nats(standard, each, *lengths) for each in (scores, scores - discount))
     null = ShuffledNull.of(standard, evidence, "shuffled", step)
+    # Stop codons hinder long alignments more than the short ones that set the shuffles' mean.
+    unseen = np.nan_to_num(evidence["stops_at_score"] - PLAIN_SHARE * evidence["stops_at_mean"])
+    null = replace(null, shift=null.shift - unseen)
     steeper = np.interp(null.nats(plain), FAR_TAIL, (1, FAR_STRETCH))
     null = replace(null, stretch=np.where(evidence["shuffles"] > 0, steeper * null.stretch, 1))
     by_shuffles = null.nats(plain)

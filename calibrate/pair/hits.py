@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.nulls import Null
-from skerry.calibrate.pair.alignments import REACH, Bands
+from skerry.calibrate.pair.alignments import REACH, Bands, Ints
 from skerry.calibrate.pair.hit_statistics import (
     BEYOND_DOUBT,
     EVIDENCE,
@@ -25,19 +25,19 @@ from skerry.calibrate.pair.shuffles import (
     Scores,
     Shuffle,
     local_scores,
+    longer_last,
     pair_seed,
     score_step,
     scores_for,
     shuffled_scores,
 )
+from skerry.calibrate.pair.stops import nats_of_stops
 from skerry.calibrate.randomness import DEFAULT_SEED
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.sequences import SequenceBlock
 from skerry.matrices.shipped_matrices import named_matrix
 from skerry.matrices.substitution import Matrix
-
-Ints = NDArray[np.int64]
 
 LONGEST_ALIGNMENT = 10_000
 """Of a longer one, only so many letters should be measured."""
@@ -123,26 +123,35 @@ class PairMethod:
     def scores(self) -> Scores:
         return scores_for(self.algorithm, self.scoring)
 
+    @cached_property
+    def _either_way(self) -> bool:
+        """Whether a pair's P should be the same whichever of the two is the query."""
+        scores = self.scoring.matrix.scores
+        return self.null is None and np.array_equal(scores, scores.T)
+
     def measure(self, hits: Hits) -> NDArray[Any]:
         """Return an `EVIDENCE` record for each alignment."""
         bands, evidence = hits.bands, np.full(len(hits.lengths), np.nan, EVIDENCE)
         evidence["m"], evidence["n"], evidence["shuffles"] = *hits.lengths.T, 0
-        scale = self._scale(bands)
-        evidence["score"], evidence["discount"] = scale * self._rescore(bands, grown=False)
-        as_searched = self.searched is None and self.algorithm != "hybrid"
-        evidence["rescored"] = (
-            evidence["score"] if as_searched else bands.scores((self.searched or self.scoring).integers)
-        )
+        scale, found = self._scale(bands), self._rescore(bands)
+        evidence["rescored"] = bands.scores(self.searched.integers) if self.searched else found[0]
 
-        sure = standard_nats(self.standard, evidence["score"] - evidence["discount"], *hits.lengths.T)
-        doubtful = np.flatnonzero(~(sure >= BEYOND_DOUBT))
-        growing = doubtful[hits.may_grow[doubtful]]
-        grown = scale[growing] * self._rescore(bands[growing], grown=True)
-        evidence["score"][growing], evidence["discount"][growing] = grown
+        def in_doubt() -> NDArray[np.bool_]:
+            return ~(standard_nats(self.standard, scale * found[1], *hits.lengths.T) >= BEYOND_DOUBT)
+
+        growing = np.flatnonzero(in_doubt() & hits.may_grow)
+        found[:, growing] = bands[growing].grown(found[:, growing], self._rescore)
+        evidence["score"] = scale * np.fmax(*found)
+        evidence["discount"] = evidence["score"] - scale * found[1]
+
+        doubtful = np.flatnonzero(in_doubt())
         shuffled = self._shuffle(bands[doubtful])
         for name, values in zip(("m", "n", "mean", "sd"), shuffled, strict=True):
             evidence[f"shuffled_{name}"][doubtful] = values
         evidence["shuffles"][doubtful] = self.shuffles
+        levels = np.stack([evidence[name][doubtful] for name in ("score", "shuffled_mean")])
+        stops = nats_of_stops(bands.sequences, bands.pairs[doubtful], levels, self.scoring, self.standard)
+        evidence["stops_at_score"][doubtful], evidence["stops_at_mean"][doubtful] = stops
 
         judged = self.judge(evidence["score"][doubtful], evidence[doubtful])
         if (swamped := doubtful[judged.by_shuffles < judged.discounted - SECOND_LOOK]).size:
@@ -160,16 +169,17 @@ class PairMethod:
         """The lengths of each alignment's two regions, and their shuffles' mean and deviation."""
         distinct, which = np.unique(bands.pairs, axis=0, return_inverse=True)
         pairs = [(bands.sequences[query], bands.sequences[target]) for query, target in distinct.tolist()]
+        if self._either_way:
+            pairs = [longer_last(*pair) for pair in pairs]
         seeds = [pair_seed(self.seed, *pair) for pair in pairs]
         scores = shuffled_scores(pairs, seeds, self.scores, Shuffle.of(self.null), self.shuffles)
         m, n = bands.sequences.lengths[bands.pairs].T
         return m, n, scores.mean(axis=1)[which.ravel()], scores.std(axis=1, ddof=1)[which.ravel()]
 
-    def _rescore(self, bands: Bands, grown: bool) -> Floats:
-        """A row of scores, and one of their discounts."""
-        scores = bands.scores(self.scoring.integers, grown=grown)
-        discounted = np.nan if self.null else bands.discounted(self.scoring, scores, grown=grown)
-        return np.stack([scores, scores - discounted])
+    def _rescore(self, bands: Bands) -> Floats:
+        """A row of scores, and one of the scores with repeats discounted."""
+        scores = bands.scores(self.scoring.integers)
+        return np.stack([scores, scores + np.nan if self.null else bands.discounted(self.scoring, scores)])
 
     def _scale(self, bands: Bands) -> Floats:
         """A hybrid score belongs to the pair. Each alignment has the share that it has of the best one."""

@@ -83,6 +83,12 @@ def local_scores(query: Codes, targets: SequenceBlock, scores: Scores) -> NDArra
     return best_scores(query, targets, scores).astype(float) * scores.unit
 
 
+def longer_last(one: Codes, other: Codes) -> tuple[Codes, Codes]:
+    """Shuffles blur a short sequence's biased stretches more than a long one's, so it stays as it is."""
+    in_order = one.size < other.size if one.size != other.size else one.tobytes() <= other.tobytes()
+    return (one, other) if in_order else (other, one)
+
+
 def pair_seed(seed: int, query: Codes, target: Codes) -> int:
     """A pair's shuffles depend on its letters and the user's seed alone."""
     digest = blake2b(

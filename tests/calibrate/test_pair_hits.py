@@ -9,11 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skerry.calibrate.kernels import repeats
+from skerry.calibrate.kernels.banded import banded_peaks, banded_scores
 from skerry.calibrate.nulls import WINDOW20, random_letters
 from skerry.calibrate.pair.alignments import REACH, Bands, best_alignment
 from skerry.calibrate.pair.hit_statistics import BEYOND_DOUBT, EVIDENCE, hit_statistics, standard_nats
 from skerry.calibrate.pair.hits import Hits, PairMethod, region_around, sensitive_scoring
 from skerry.calibrate.pair.repeats import RepeatModel, repeat_model
+from skerry.calibrate.pair.shuffles import local_scores
 from skerry.calibrate.stored import shipped_calibration
 from skerry.matrices.alphabets import DNA, PROTEIN
 from skerry.matrices.backgrounds import Background
@@ -50,7 +52,7 @@ def mutated(sequence, share, rng):
 def hits_of(pairs, scoring=SCORING):
     sequences = SequenceBlock.of(sequence for pair in pairs for sequence in pair)
     extents = np.array([best_alignment(*pair, scoring.integers)[1] for pair in pairs])
-    bands = Bands(sequences, np.arange(len(sequences)).reshape(-1, 2), extents)
+    bands = Bands.around(sequences, np.arange(len(sequences)).reshape(-1, 2), extents)
     return Hits(bands, sequences.lengths.reshape(-1, 2), np.ones(len(pairs), bool))
 
 
@@ -108,6 +110,67 @@ def test_the_discounted_score_matches_its_twin(seed):
     assert discounted_score(query, target, SCORING) == pytest.approx(best.max(), rel=0.01)
 
 
+@given(st.integers(0, 10_000), st.sampled_from([(12, 1), (2, 2), (3, 1), (1 << 28, 1 << 28)]), st.booleans())
+def test_banded_scores_match_their_twin(seed, gaps, beyond_a_lane):
+    rng = np.random.default_rng(seed)
+    query = rng.integers(rng.choice([4, 25]), size=rng.integers(4, 90), dtype=np.uint8)
+    sequences = SequenceBlock.of([query, np.delete(np.append(query, query[::2]), rng.integers(query.size, size=3))])
+    ends = [np.sort(rng.integers(length + 1, size=(30, 2))) for length in sequences.lengths]
+    diagonals = np.cumsum([rng.integers(-60, 60, 30), rng.integers(40, size=30)], axis=0).T
+    bands = np.column_stack([np.tile([0, 1], (30, 1)), *ends, diagonals])
+    parts = 1 << 21 if beyond_a_lane else 64
+    system = (parts * SCORING.integers.scores.astype(np.int64), parts * gaps[0], parts * gaps[1])
+    given = sequences.packed, bands, system, rng.integers(60, size=sequences.letters.size, dtype=np.uint8), 3
+    assert banded_scores(*given).tolist() == banded_peaks(*given)[:, 0].tolist()
+
+
+def grown_score(query, target, extent):
+    bands = Bands.around(SequenceBlock.of([query, target]), np.array([[0, 1]]), np.array([[*extent, 0]]))
+    return METHOD.measure(Hits(bands, np.array([[query.size, target.size]]), np.array([True])))["score"][0]
+
+
+def test_an_alignment_that_was_cut_short_grows_over_a_long_gap_to_its_whole_length():
+    rng = np.random.default_rng(7)
+    query = protein(400, rng)
+    target = np.delete(mutated(query, 0.5, rng), range(200, 280))
+    assert grown_score(query, target, (20, 40, 20, 40)) == best_alignment(query, target, SCORING.integers)[0]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_weak_alignment_does_not_borrow_the_score_of_a_domain_that_the_search_left_out(way):
+    rng = np.random.default_rng(8)
+    motif, domain = PROTEIN.encode("MKHDY"), protein(80, rng)
+    query, target = (np.concatenate([motif, protein(70, rng), domain])[::way] for _ in range(2))
+    start = 0 if way == 1 else query.size - motif.size
+    assert grown_score(query, target, (start, start + motif.size) * 2) == 31
+
+
+def test_a_pair_has_one_p_whichever_is_the_query():
+    rng = np.random.default_rng(9)
+    signal = PROTEIN.encode("MAFLKKSLFLVLFLGLVSLSICEEEKR")
+    pairs = [(signal, np.concatenate([mutated(signal, 0.2, rng), repeat("acidic", rng)[:20]]))]
+    pairs += [(protein(m, rng), protein(n, rng)) for m, n in ((90, 90), (60, 200), (150, 40))]
+    assert nats_of(pairs) == pytest.approx(nats_of([pair[::-1] for pair in pairs]))
+
+
+@pytest.mark.parametrize("open_frame", [0, 120])
+def test_a_translation_with_stop_codons_has_the_p_that_counting_gives(open_frame):
+    rng, count, length = np.random.default_rng(10), 30_000, 200
+    frame = np.where(rng.random(140) < 0.06, PROTEIN.encode("*"), protein(140, rng))
+    query = np.concatenate([frame[:70], protein(open_frame, rng), frame[70:]])
+    targets = SequenceBlock(protein(count * length, rng), np.arange(count + 1) * length)
+    scores = local_scores(query, targets, SCORING.integers)
+    best = np.argsort(-scores)[10:40]
+    counted = np.log([np.mean(scores >= each) for each in scores[best]])
+    assert 0.5 < np.exp(np.mean(counted + nats_of([(query, targets[at]) for at in best]))) < 1.5
+
+
+def test_the_stop_that_ends_a_protein_counts_for_nothing():
+    rng = np.random.default_rng(11)
+    evidence = METHOD.measure(hits_of([[np.append(protein(60, rng), PROTEIN.encode("*")) for _ in range(2)]]))
+    assert evidence["stops_at_score"] == evidence["stops_at_mean"] == 0
+
+
 def test_ordinary_letters_keep_their_score_and_a_perfect_repeat_loses_it():
     ordinary, perfect = protein(300, np.random.default_rng(1)), PROTEIN.encode("GPA" * 100)
     whole = [best_alignment(each, each, SCORING.integers)[0] for each in (ordinary, perfect)]
@@ -163,6 +226,7 @@ def test_microsatellites_are_no_evidence_and_their_flanks_are(unit):
 def test_a_bias_too_mild_to_be_discounted_is_not_given_back():
     evidence = np.full(1, 150.0, EVIDENCE)
     evidence["discount"], evidence["shuffled_mean"], evidence["ordinary_mean"] = 0, 45, 45
+    evidence["stops_at_score"] = evidence["stops_at_mean"] = 0
     judged = hit_statistics(STANDARD, evidence["score"], evidence, 1)
     assert judged.nats == judged.by_shuffles < judged.discounted - 8
 
@@ -187,6 +251,7 @@ def test_nats_rise_with_the_score_without_a_jump_and_skipped_shuffles_change_not
     evidence = np.full(scores.size, 300.0, EVIDENCE)
     evidence["score"], evidence["discount"] = scores, discount
     evidence["shuffled_mean"], evidence["ordinary_mean"] = mean, 30
+    evidence["stops_at_score"] = evidence["stops_at_mean"] = 0
     nats = hit_statistics(STANDARD, scores, evidence, 1).nats
     assert np.diff(nats).min() > 0 and np.diff(nats).max() < 2
     sure = standard_nats(STANDARD, scores - discount, 300, 300) >= BEYOND_DOUBT

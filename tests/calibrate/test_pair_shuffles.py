@@ -1,6 +1,5 @@
 import itertools
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,6 +17,7 @@ from skerry.calibrate.pair.shuffles import Shuffle, log_arrangements, shuffled_s
 from skerry.matrices.alphabets import PROTEIN
 from skerry.matrices.backgrounds import Background
 from skerry.matrices.scoring import ScoringSystem
+from skerry.matrices.sequences import SequenceBlock
 
 MATRIX = ScoringSystem.named("BLOSUM62", 11, 1).integers
 
@@ -32,7 +32,7 @@ def plain(query, target):
 
 
 def score_in(query, target, extent):
-    return replace(Bands.whole(query, target), extents=np.array([extent])).scores(MATRIX)[0]
+    return Bands.around(SequenceBlock.of([query, target]), np.array([[0, 1]]), np.array([extent])).scores(MATRIX)[0]
 
 
 @given(

@@ -49,7 +49,7 @@ class Plan:
             rows = slice(first, end)
             needed, pairs = np.unique(self.pairs[rows], return_inverse=True)
             sequences = SequenceBlock.of([self.regions[at] for at in needed.tolist()])
-            bands = Bands(sequences, pairs.reshape(-1, 2), self.extents[rows])
+            bands = Bands.around(sequences, pairs.reshape(-1, 2), self.extents[rows])
             yield Hits(bands, self.lengths[rows], self.may_grow[rows])
 
 

@@ -93,7 +93,7 @@ class PrintedRows:
             sequences += regions
             extents += [start, start + span]
         pairs = np.arange(len(sequences)).reshape(2, -1).T
-        bands = Bands(SequenceBlock.of(sequences), pairs, np.stack([*extents, straying], axis=1))
+        bands = Bands.around(SequenceBlock.of(sequences), pairs, np.stack([*extents, straying], axis=1))
         return Hits(bands, self.lengths, may_grow=np.zeros(len(rows), bool)), shown, share
 
     def _around(self, side: Side, stretches: list[Codes], apart: np.ndarray) -> tuple[list[Codes], Ints]:
