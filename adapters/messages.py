@@ -1,7 +1,7 @@
 """Notes and warnings that a run gives once, however many batches call for them."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -55,3 +55,8 @@ def say(message: Message) -> None:
     elif message.topic not in said:
         said.add(message.topic)
         log.log(message.level, message.text)
+
+
+def in_words(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -2,8 +2,7 @@
 
 import json
 import logging
-import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import click
@@ -11,6 +10,7 @@ import click
 from skerry.adapters.cli.paths import check_paths
 from skerry.adapters.cli.run_options import Count, NullType, Run, run_options
 from skerry.adapters.cli.scoring_options import ScoringFlags
+from skerry.adapters.messages import in_words
 from skerry.adapters.models.library import calibrate_file
 from skerry.calibrate.calibration import ModelCalibration
 from skerry.calibrate.models.decoys import DECOY_RESIDUES
@@ -114,33 +114,31 @@ def _print_record(calibration: AnyCalibration) -> None:
 
 
 def _describe(calibration: AnyCalibration) -> None:
-    known = calibration.provenance
+    known, second = calibration.provenance, "mu" if isinstance(calibration, ModelCalibration) else "K"
     for fit in known["nulls"]:
-        second = "mu" if isinstance(calibration, ModelCalibration) else "K"
         line = f"{calibration.name}, {fit['decoys']:,} decoys ({fit['null']}): "
         line += f"lambda {fit['lambda']:.4g}, {second} {fit[second]:.4g}"
-        if fit["check"]:
-            expected, seen = (
-                "/".join(str(check[key]) for check in fit["check"]) for key in ("expected", "seen")
-            )
-            counted = "they" if fit["measured"] else "unseen decoys"
-            line += f"; {counted} gave {seen} hits where {expected} were expected"
         if len(known["nulls"]) > 1:
             line += f"; cut-off {fit['reference_score']:.4g} {known['unit']}"
             line += ", the most cautious" * (fit["null"] == known["null"])
         log.info("%s", line)
-    log.info("%s: %s", calibration.name, _reach(known))
+    for sentence in _how_far_it_holds(known):
+        log.info("  %s", sentence)
 
 
-def _reach(known: Mapping[str, Any]) -> str:
-    """How far the line is known to hold."""
-    if not (measured := known.get("measured")):
-        return f"E-values rarer than one hit in these {known['residues']:,} residues are extrapolated"
-    (lowest, highest), depths = measured["holds"], [math.log10(size) for size in measured["holds_residues"]]
-    line = (
-        f"measured to ±{measured['error']:.0%} at a score of {measured['score']:.4g}; the line holds from "
-        f"{lowest:.4g} to {highest:.4g} {known['unit']} "
-        f"(1 hit in 10^{depths[0]:.1f} to 10^{depths[1]:.1f} residues)"
-    )
-    ratios = " and ".join(f"{ratio:.1f}" for ratio in measured["check"])
-    return line + f"; unseen halves gave {ratios} hits where 1 was expected" * bool(ratios)
+def _how_far_it_holds(known: Mapping[str, Any]) -> Iterator[str]:
+    """Of the null that was kept."""
+    if measured := known.get("measured"):
+        (lowest, highest), residues = measured["holds"], float(f"{measured['residues']:.2g}")
+        yield (
+            f"chance reaches {measured['score']:.4g} {known['unit']} once in "
+            f"{residues:,.0f} residues, measured to ±{measured['error']:.0%}"
+        )
+        if ratios := [f"{ratio:.1f}" for ratio in measured["check"]]:
+            yield f"check there: the two halves of the decoys gave {in_words(ratios)} times the promised hits"
+        yield f"E-values are right within 2 times for scores from {lowest:.4g} to {highest:.4g}"
+    else:
+        yield f"E-values rarer than one hit in these {known['residues']:,} residues are extrapolated"
+    if known["check"]:
+        expected, seen = (in_words(str(each[key]) for each in known["check"]) for key in ("expected", "seen"))
+        yield f"check at E ≤ {expected}: about so many decoys should pass, and {seen} did"

@@ -20,7 +20,8 @@ from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.settings import UNKNOWN, Settings
 from skerry.adapters.rewrite.changes.summary import Summary
 from skerry.adapters.rewrite.estimate import Estimate, Judged
-from skerry.adapters.rewrite.identify.search import as_of, identify, line_about
+from skerry.adapters.rewrite.identify.account import announce
+from skerry.adapters.rewrite.identify.search import as_of, identify
 from skerry.adapters.rewrite.methods.choice import choose_method, estimates
 from skerry.adapters.rewrite.observers import Observer, side_outputs
 from skerry.adapters.rewrite.options import takes_options
@@ -122,37 +123,8 @@ def _up_to_first_hits(batches: Iterator[Batch]) -> list[Batch]:
 def _settle(batch: Batch, run: Run) -> tuple[Search, str]:
     search = identify(batch, run)
     if len(batch):
-        note(line_about(search))
-        _comment_on_sizes(search, run)
+        announce(search, run)
     return search, choose_method(as_of(batch, search), search, run)
-
-
-def _comment_on_sizes(search: Search, run: Run) -> None:
-    old, new, part = search.searched, search.database, search.tool.size_parts(search)[0]
-    by_models = search.program.scores == "model"
-    growth = (
-        search.Z / search.old_Z if by_models else getattr(new, part, math.nan) / getattr(old, part, math.nan)
-    )
-    if growth < 0.99 - 2 * search.size_error:
-        warn(
-            "the database is smaller than the one searched, and the new E-values are for it: "
-            "hits that the search cut off "
-            "cannot come back"
-            + "; if --db holds only the hits, give the size as --db-residues"
-            * (not run.options.sets_size)
-        )
-    elif (
-        growth > 1.1 + 2 * search.size_error
-        and search.searched_origin == "inferred"
-        and not (run.options.sets_size or run.merging)
-    ):
-        warn(
-            f"--db is {growth:.3g} times the size that the search was for, "
-            f"as after {search.tool.size_options}, and the new "
-            "E-values are for all of it; --db-residues and --db-seqs give another size"
-        )
-    elif math.isnan(growth) and run.options.sets_size:
-        note("hits that the search cut off cannot come back, whatever their new E-value would be")
 
 
 def _finished(batch: Batch, estimate: Estimate, search: Search, run: Run) -> Estimate:

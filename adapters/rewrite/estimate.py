@@ -79,8 +79,8 @@ class Estimate:
 
 def at_new_size(batch: Batch, search: Search) -> Floats:
     """The search's own log E, grown with the database as far as both sizes are known."""
-    part = search.tool.size_parts(search)[0]
-    growth = getattr(search.database, part, math.nan) / getattr(search.searched, part, math.nan)
+    old, new = search.old_and_new_size
+    growth = new / old
     return batch.log_evalue + (math.log(growth) if growth > 0 else 0.0)
 
 

@@ -103,6 +103,14 @@ class Search:
         plain = self.known_scoring and self.program.scores == "matrix"
         return self.tool.calibration(self.scoring) if plain else None
 
+    @property
+    def old_and_new_size(self) -> tuple[float, float]:
+        """In the unit to which the tool's E-values are in proportion. Either may be NaN."""
+        if self.program.scores == "model":
+            return self.old_Z, self.Z
+        part = self.tool.size_parts(self)[0]
+        return getattr(self.searched, part, math.nan), getattr(self.database, part, math.nan)
+
     def size(self, *needed: SizePart) -> DatabaseSize:
         """The size to give E-values for. Of the parts not `needed`, one may be NaN."""
         size = self.database or DatabaseSize(math.nan, math.nan)

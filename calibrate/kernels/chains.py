@@ -25,6 +25,7 @@ from skerry.calibrate.kernels.vectors import (
     lane_count,
     load_like,
     lookup,
+    lowest_of,
     maximum,
     splat_across,
     store,
@@ -186,7 +187,7 @@ def _sweep(
 ) -> None:
     """An edge holds a score and a gap for each row of each strand, and last the best score so far."""
     rows, table, parts = query
-    lowest, cuts = np.iinfo(table.dtype).min, moves.cuts
+    lowest, cuts = lowest_of(table), moves.cuts
     strip, blank = start_strips(gap_costs, rows.size + 1, parts)
     lanes = lane_count(splat_across(blank, lowest, parts))
     best = 2 * rows.size * lanes
@@ -244,7 +245,7 @@ def _copy(source: NDArray[Any], to: NDArray[Any]) -> None:
 def _advance(edge: Any, strip: Any, query: Any, batch: Chains, start: int, end: int, way: np.int64) -> None:
     """Carry an edge across a block. If `way` is −1, both sequences are read from their ends."""
     rows, table, parts = query
-    zero = splat_across(edge, np.iinfo(edge.dtype).min, parts)
+    zero = splat_across(edge, lowest_of(edge), parts)
     lanes, length, end = lane_count(zero), rows.shape[1], end + -end % STRIP
     best = load_like(edge, 2 * rows.size * lanes, zero)
     first_row, first_column = (0, start) if way > 0 else (length - 1, end - 1)
@@ -278,7 +279,7 @@ _joined = _lanewise(_sum_of_scores)
 def _join(scores: Floats, behind: Any, ahead: Any, query: Any, gap_costs: Any) -> None:
     """Find each lane's best score, from the edges on the two sides of a cut."""
     rows, _, parts = query
-    lowest, length = np.iinfo(behind.dtype).min, rows.shape[1]
+    lowest, length = lowest_of(behind), rows.shape[1]
     zero = splat_across(behind, lowest, parts)
     lanes = lane_count(zero)
     # Where a gap spans the cut, each side has paid to open it, and for one letter of the other.

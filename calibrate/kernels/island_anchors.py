@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from skerry.calibrate.kernels.jit import kernel, lean_helper
 from skerry.calibrate.kernels.lanes import STRIP
+from skerry.calibrate.kernels.vectors import lowest_of
 
 POINT = 1 << 20
 """A path's worth is `score * POINT - gaps`, so that of equal paths the one with fewer gaps wins."""
@@ -166,7 +167,7 @@ def _trace(
         i, last_top, bottom = bottom, top, -1
         down = diagonal = _NO_PATH
         letter, strip = target[column], np.uint64(column // STRIP % KEPT_STRIPS)
-        slack = 1 - np.iinfo(highest.dtype).min + (0 if column >= oldest else cutoff)
+        slack = 1 - lowest_of(highest) + (0 if column >= oldest else cutoff)
         while i >= 0 and (i >= last_top or min(down, diagonal) < _NO_PATH):
             at, number = np.uint64(i), column * query.size + i
             row = np.uint32(query[at])

@@ -27,7 +27,15 @@ from skerry.calibrate.kernels.island_anchors import (
 from skerry.calibrate.kernels.jit import helper, kernel
 from skerry.calibrate.kernels.lanes import STRIP, aligned_empty, interleave, lane_widths
 from skerry.calibrate.kernels.smith_waterman import highest_of, load_strip, score_row, start_strips
-from skerry.calibrate.kernels.vectors import first_lane, lane_count, lanes_above, load, splat, store
+from skerry.calibrate.kernels.vectors import (
+    first_lane,
+    lane_count,
+    lanes_above,
+    load,
+    lowest_of,
+    splat,
+    store,
+)
 from skerry.matrices.integer_scores import IntegerScores
 from skerry.matrices.sequences import SequenceBlock
 
@@ -107,7 +115,7 @@ def _high_cells(
     """Return each lane's high cells in order, traced. Fill in their count, or -1 if it gave up."""
     table, gap_costs, ceiling = narrow
     lanes = lane_count(table)
-    lowest = np.iinfo(table.dtype).min
+    lowest = lowest_of(table)
     strip, edge = start_strips(gap_costs, query.size, (batch,))
     cells = np.empty((lanes, 16 * (query.size + len(batch)), ROOT + 1), np.int64)
     traced = np.zeros(lanes, np.int64)
@@ -133,7 +141,7 @@ def _high_cells(
                     high_lanes &= high_lanes - 1
                     score, count = np.int64(marked_scores[at + lane]) - lowest, counts[lane]
                     if score >= ceiling or count == cells.shape[1]:
-                        counts[lane], highest_low[lane] = -1, (1 << np.iinfo(table.dtype).bits - 1) - 1
+                        counts[lane], highest_low[lane] = -1, (1 << (8 * table.itemsize - 1)) - 1
                     else:
                         cells[lane, count, NUMBER] = (column + step) * query.size + marked_rows[mark]
                         cells[lane, count, SCORE] = score
@@ -161,7 +169,7 @@ def _pass_down(
     marked_scores: NDArray[Any],
 ) -> int:
     """Score one strip. Note each row's highest score, keep the rows with a high cell, and count those."""
-    zero = splat(edge, np.iinfo(edge.dtype).min)
+    zero = splat(edge, lowest_of(edge))
     lanes = lane_count(zero)
     above, marked = (zero, zero, zero, zero, zero, zero, zero, zero), 0
     for i in range(query.size):

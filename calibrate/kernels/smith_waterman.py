@@ -18,6 +18,7 @@ from skerry.calibrate.kernels.vectors import (
     lane_count,
     load_like,
     lookup,
+    lowest_of,
     maximum,
     splat_across,
     store,
@@ -65,7 +66,7 @@ def start_strips(gap_costs: NDArray[Any], query_length: int, batches: Batches) -
             store(strip, (row * ROW_VECTORS + STRIP + which) * lanes, cost)
     edge = aligned_empty(2 * query_length * lanes, gap_costs.dtype)
     for index in range(2 * query_length):
-        store(edge, index * lanes, splat_across(edge, np.iinfo(edge.dtype).min, batches))
+        store(edge, index * lanes, splat_across(edge, lowest_of(edge), batches))
     return strip, edge
 
 
@@ -109,7 +110,7 @@ def lane_scores(
     query: NDArray[np.int32], batches: Batches, length: int, table: NDArray[Any], gap_costs: NDArray[Any]
 ) -> NDArray[np.int64]:
     """The best score in the first `length` letters of each lane. At the width's ceiling it may be too low."""
-    lowest = np.iinfo(table.dtype).min
+    lowest = lowest_of(table)
     strip, edge = start_strips(gap_costs, query.size, batches)
     best = zero = splat_across(edge, lowest, batches)
     for column in range(0, length, STRIP):

@@ -122,6 +122,12 @@ def lane_count(typer: Any, like: Any) -> Any:
     return types.intp(like), lambda context, *_: context.get_constant(types.intp, lanes)
 
 
+@intrinsic
+def lowest_of(typer: Any, like: Any) -> Any:
+    """The lowest number of an array's type. A kernel that used `np.iinfo` would import SciPy to load."""
+    return types.int64(like), lambda context, *_: context.get_constant(types.int64, like.dtype.minval)
+
+
 def _lanewise(operation: Callable[[Any, Vector, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(typer: Any, left: Any, right: Any) -> Any:

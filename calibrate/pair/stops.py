@@ -46,7 +46,9 @@ def nats_of_stops(
 def _has_inner_stops(sequences: SequenceBlock) -> NDArray[np.bool_]:
     """Many files end each protein with one."""
     places = np.flatnonzero(sequences.letters == _STOP)
-    return np.searchsorted(places, sequences.offsets[1:] - 1) > np.searchsorted(places, sequences.offsets[:-1])
+    return np.searchsorted(places, sequences.offsets[1:] - 1) > np.searchsorted(
+        places, sequences.offsets[:-1]
+    )
 
 
 @lru_cache(maxsize=4)

@@ -114,7 +114,9 @@ def test_the_discounted_score_matches_its_twin(seed):
 def test_banded_scores_match_their_twin(seed, gaps, beyond_a_lane):
     rng = np.random.default_rng(seed)
     query = rng.integers(rng.choice([4, 25]), size=rng.integers(4, 90), dtype=np.uint8)
-    sequences = SequenceBlock.of([query, np.delete(np.append(query, query[::2]), rng.integers(query.size, size=3))])
+    sequences = SequenceBlock.of(
+        [query, np.delete(np.append(query, query[::2]), rng.integers(query.size, size=3))]
+    )
     ends = [np.sort(rng.integers(length + 1, size=(30, 2))) for length in sequences.lengths]
     diagonals = np.cumsum([rng.integers(-60, 60, 30), rng.integers(40, size=30)], axis=0).T
     bands = np.column_stack([np.tile([0, 1], (30, 1)), *ends, diagonals])

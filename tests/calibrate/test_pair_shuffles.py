@@ -32,7 +32,9 @@ def plain(query, target):
 
 
 def score_in(query, target, extent):
-    return Bands.around(SequenceBlock.of([query, target]), np.array([[0, 1]]), np.array([extent])).scores(MATRIX)[0]
+    return Bands.around(SequenceBlock.of([query, target]), np.array([[0, 1]]), np.array([extent])).scores(
+        MATRIX
+    )[0]
 
 
 @given(

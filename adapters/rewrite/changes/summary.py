@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from skerry.adapters.messages import in_words
 from skerry.adapters.reports.batch import Revision
 from skerry.adapters.rewrite.estimate import Judged
-from skerry.adapters.rewrite.identify.search import in_words, record_of
+from skerry.adapters.rewrite.identify.account import record_of
 from skerry.adapters.rewrite.options import Options
 
 _MOST_SEARCHES = 100

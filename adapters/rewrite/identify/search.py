@@ -1,7 +1,5 @@
 """Identify a search: before skerry changes a number, it shows that it can get the old one."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -11,11 +9,10 @@ import numpy as np
 from skerry.adapters.messages import note, warn
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.model_batch import ModelBatch
-from skerry.adapters.reports.settings import UNKNOWN
 from skerry.adapters.rewrite.identify.beliefs import UNUSUAL, contradicts, first_beliefs, other_beliefs
 from skerry.adapters.rewrite.identify.evidence import Finding, are_related, letter_findings, printed_findings
 from skerry.adapters.rewrite.identify.realignment import Realigner
-from skerry.adapters.rewrite.identify.sizes import UNITS, with_sizes
+from skerry.adapters.rewrite.identify.sizes import with_sizes
 from skerry.adapters.rewrite.run import Run, Side
 from skerry.adapters.tools.scores import odd_bits, same_matrix, same_scores
 from skerry.adapters.tools.tool import SCORES_HINT, Check, Search
@@ -52,6 +49,15 @@ class _Tested(NamedTuple):
         return sum(
             finding.weight for finding in self.findings if finding.agrees and finding.kind != "alignments"
         )
+
+    @property
+    def stands(self) -> bool:
+        return self.search.known_scoring is not None and not self.failures
+
+    def beats(self, first: "_Tested") -> bool:
+        if first.stands:
+            return self.weight >= max(first.weight, 0) + _CLEAR
+        return bool(self.findings) and self.weight >= (0 if first.failures else _CLEAR)
 
 
 def identify(batch: Batch, run: Run) -> Search:
@@ -184,24 +190,26 @@ def _with_reading(search: Search, sample: Batch, realigner: Realigner, run: Run)
 
 def _winner(first: _Tested, rivals: list[_Tested], run: Run) -> _Tested:
     """The first belief stands unless another does clearly better."""
-    unsettled = bool(first.failures) or not first.search.known_scoring
-    bar = 0.0 if first.failures else _CLEAR if unsettled else max(first.weight, 0) + _CLEAR
-    ranked = sorted(
-        (each for each in rivals if each.weight >= bar and (each.findings or not unsettled)),
-        key=lambda each: -each.weight,
-    )
+    ranked = sorted((each for each in rivals if each.beats(first)), key=lambda each: -each.weight)
+    if not ranked:
+        return first
     allowed = [each for each in ranked if not contradicts(each.search, run.options)]
-    if ranked and (not allowed or ranked[0].weight > allowed[0].weight + _CERTAIN):
-        if not unsettled and ranked[0].proof < first.proof + _CERTAIN / 2:
+    if not allowed or ranked[0].weight > allowed[0].weight + _CERTAIN:
+        if first.stands and ranked[0].proof < first.proof + _CERTAIN / 2:
             return first
         raise InputError(
             f"the report's numbers come from {ranked[0].search.scoring}, not from the scores that were given",
             hint="leave out the scores, or give those of the search",
         )
-    if not allowed:
-        return first
-    best = allowed[0]
-    for other in allowed[1:]:
+    best, *others = allowed
+    _refuse_a_tie(best, others, first)
+    if run.options.matrix and run.options.gap_costs:
+        return best
+    return best._replace(search=replace(best.search, scoring_origin="inferred"))
+
+
+def _refuse_a_tie(best: _Tested, others: list[_Tested], first: _Tested) -> None:
+    for other in others:
         close = other.weight > best.weight - (1 if best.proof >= _CLEAR else _CLEAR)
         if close and not _interchangeable(best.search, other.search):
             raise InputError(
@@ -209,11 +217,6 @@ def _winner(first: _Tested, rivals: list[_Tested], run: Run) -> _Tested:
                 + (f", and not {first.search.scoring}" if first.search.known_scoring else ""),
                 hint=f"give {SCORES_HINT}",
             )
-    return best._replace(
-        search=replace(best.search, scoring_origin="inferred")
-        if not (run.options.matrix and run.options.gap_costs)
-        else best.search
-    )
 
 
 def _interchangeable(one: Search, other: Search) -> bool:
@@ -271,63 +274,3 @@ def _with_check(tested: _Tested, sample: Batch) -> Search:
         tuple(each.kind for each in findings if each.agrees == wanted) for wanted in (True, False)
     )
     return replace(tested.search, check=Check(len(sample), reproduced, others))
-
-
-def record_of(search: Search) -> dict[str, Any]:
-    """What was taken, and on what grounds, as JSON values."""
-    by_models, part = search.program.scores == "model", search.tool.size_parts(search)[0]
-    sizes = (
-        (search.old_Z, search.Z)
-        if by_models
-        else (getattr(each, part, math.nan) for each in (search.searched, search.database))
-    )
-    searched, size = (None if math.isnan(each) else round(each) for each in sizes)
-    codes = [code for code in (search.query_code, search.target_code) if code]
-    return {
-        "tool": search.tool.name or None,
-        "program": None if search.program.name == UNKNOWN.name else search.program.name,
-        "scores": search.known_scoring and str(search.scoring),
-        "scores_from": search.known_scoring and search.scoring_origin,
-        "genetic_codes": codes,
-        "genetic_codes_from": search.code_origin if codes else None,
-        "unit": search.program.counts if by_models else UNITS[part],
-        "searched_size": searched,
-        "searched_size_from": searched and search.searched_origin,
-        "size": size,
-        "size_from": size and search.database_origin,
-        "check": {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in search.check._asdict().items()
-        },
-    }
-
-
-def line_about(search: Search) -> str:
-    took, check = record_of(search), search.check
-    parts = [search.program.name]
-    if took["scores"]:
-        parts.append(f"{took['scores']} ({took['scores_from']})")
-    if took["genetic_codes"]:
-        parts.append(
-            f"genetic code {' and '.join(map(str, dict.fromkeys(took['genetic_codes'])))} "
-            f"({took['genetic_codes_from']})"
-        )
-    if took["size"]:
-        parts.append(
-            f"{took['size']:,} {took['unit'][: -1 if took['size'] == 1 else None]} ({took['size_from']})"
-        )
-    if took["searched_size"] not in (None, took["size"]):
-        parts.append(f"searched as {took['searched_size']:,} ({took['searched_size_from']})")
-    outcomes = ((check.reproduced, "reproduced its"), (check.not_reproduced, "could not reproduce its"))
-    checked = [f"{verb} {in_words(kinds)}" for kinds, verb in outcomes if kinds]
-    unchecked = (
-        "its E-values can be checked only by --model"
-        if search.program.scores == "model"
-        else "nothing in it could be checked"
-    )
-    return "; ".join(chain([", ".join(parts)], checked or [unchecked]))
-
-
-def in_words(items: Iterable[str]) -> str:
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skerry.adapters.messages import note, warn
+from skerry.adapters.messages import in_words, note, warn
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.rewrite.estimate import Estimate, at_new_size
-from skerry.adapters.rewrite.identify.search import in_words
 from skerry.adapters.rewrite.options import Options
 from skerry.adapters.rewrite.run import LENGTHS, Run, Side
 from skerry.adapters.tools.tool import SCORES_HINT, SIZE_FLAGS, Search, SizePart
