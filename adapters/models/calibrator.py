@@ -151,7 +151,8 @@ class Calibrator:
 
             @cache
             def shared(alphabet: Alphabet) -> Shared[list[Decoys]]:
-                return stack.enter_context(across.shared(self.decoy_sets(alphabet)))
+                decoy_sets = [replace(each, reused=several and held) for each in self.decoy_sets(alphabet)]
+                return stack.enter_context(across.shared(decoy_sets))
 
             def tasks() -> Iterator[_Task | None]:
                 for label, model in chain(first, jobs):

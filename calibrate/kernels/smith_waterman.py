@@ -163,7 +163,7 @@ def _by_sign(signed: str, unsigned: str) -> Any:
 # In signed lanes the lowest value stands for a score of zero, and saturation is Smith-Waterman's floor.
 # Unsigned bytes hold scores as they are, up to 127, and only opening a gap saturates. That is quicker,
 # as CPUs have more units for plain sums than for saturating ones.
-_gain = _by_sign("sadd.sat", "add")
+gain = _by_sign("sadd.sat", "add")
 _open = _by_sign("ssub.sat", "usub.sat")
 _extend = _by_sign("ssub.sat", "sub")
 
@@ -187,6 +187,6 @@ def cell(
     diagonal: Any, score: Any, across: Any, down: Any, gap_first: Any, gap_next: Any
 ) -> tuple[Any, Any, Any]:
     """A cell's score, and the best gaps that leave it across and down."""
-    here = maximum(_maximum_aside(down, _gain(diagonal, score)), across)
+    here = maximum(_maximum_aside(down, gain(diagonal, score)), across)
     opened = _open(here, gap_first)
     return here, maximum(_extend(across, gap_next), opened), maximum(_extend(down, gap_next), opened)

@@ -6,6 +6,7 @@ a contiguous array, and nothing checks them.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -19,6 +20,7 @@ VECTOR_BYTES = 32
 _BYTE, _INDEX = ir.IntType(8), ir.IntType(32)
 
 
+@cache
 def cpu_has(feature: str) -> bool:
     """Of the CPU that Numba compiles for."""
     if feature == "neon":  # every 64-bit ARM has it, but macOS lists no features

@@ -8,7 +8,7 @@ import numpy as np
 
 from skerry.calibrate.calibration import ModelCalibration
 from skerry.calibrate.models.decoys import REVERSED, SCRAMBLE, Decoys
-from skerry.calibrate.models.fits import AnyCalibration, Fit, Model, check, checked_sample
+from skerry.calibrate.models.fits import AnyCalibration, Check, Fit, Model, check, checked_sample
 from skerry.calibrate.models.scanning import Scan, scan
 from skerry.calibrate.workers import Workers
 
@@ -109,12 +109,7 @@ def _periodic_bias(
     decoys, fit = max(shuffled, key=lambda pair: pair[1].cut_off)
     asked = next((f for d, f in zip(decoy_sets, fits, strict=True) if d.null == REVERSED), None)
     scanned = asked.scan if asked else _reversed_sample(model, decoys, fit, workers)
-    log_evalues = model.log_evalues(fit.calibration, scanned, scanned.residues)
-    if fit.measured:  # far from its cut-off the line may be too bold for shuffles too
-        seen = np.interp(-scanned.scores, -fit.scan.scores, fit.scan.counts)
-        log_evalues = np.maximum(log_evalues, np.log(seen * scanned.residues / fit.scan.residues))
-    counts = check(log_evalues, scanned)
-    if excess := next((counted for counted in counts if counted.too_many), None):
+    if excess := _excess(model, fit, scanned):
         advice = "" if asked else "; add `--null reversed`"
         yield (
             f"reversed sequences show repeats or periodic bias that {fit.null} hides: by its calibration "
@@ -123,7 +118,17 @@ def _periodic_bias(
         )
 
 
+def _excess(model: Model, fit: Fit, scanned: Scan) -> Check | None:
+    """The first E-value that too many of these other decoys reach."""
+    log_evalues = model.log_evalues(fit.calibration, scanned, scanned.residues)
+    if fit.measured:  # far from its cut-off the line may be too bold for shuffles too
+        seen = np.interp(-scanned.scores, -fit.scan.scores, fit.scan.counts)
+        log_evalues = np.maximum(log_evalues, np.log(seen * scanned.residues / fit.scan.residues))
+    return next((counted for counted in check(log_evalues, scanned) if counted.too_many), None)
+
+
 def _reversed_sample(model: Model, decoys: Decoys, fit: Fit, workers: Workers) -> Scan:
     backwards = Decoys(decoys.database, REVERSED, decoys.seed, limit=_PROBED_RESIDUES)
     ranked = scan(model.ranker, backwards, fit.scan.scores[-1], workers)
-    return checked_sample(model, ranked, decoys.seed, workers)
+    # A ranker seldom underrates, so only its alarms need a second opinion.
+    return checked_sample(model, ranked, decoys.seed, workers) if _excess(model, fit, ranked) else ranked

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ PORTION_LETTERS = 1 << 18
 SCRAMBLE, REVERSED = Null("scramble"), Null("reversed")
 
 _MOST_SHUFFLES = 100
+_MOST_KEPT = 2 * DECOY_RESIDUES
 _PILOT_PORTIONS, _PILOT_LETTERS = 4, 100_000
 _LONGEST_IN_PILOT = 5_000
 
@@ -44,6 +45,10 @@ class Database:
         for block in self.blocks:
             total = zlib.crc32(block.offsets.data, zlib.crc32(block.letters.data, total))
         return total
+
+    @cached_property
+    def mean_length(self) -> float:
+        return self.residues / sum(map(len, self.blocks))
 
     @cached_property
     def pilot(self) -> list[SequenceBlock]:
@@ -78,7 +83,7 @@ class Decoys:
     """A null applied to a database. Without a null, the sequences serve as they are.
 
     `wanted` residues are reached by shuffling again, and after `limit` no further portion is begun.
-    A portion holds about `portion_letters`.
+    A portion holds about `portion_letters`. Decoys that are `reused` are made once, if they are few.
     """
 
     database: Database
@@ -87,6 +92,7 @@ class Decoys:
     wanted: int = DECOY_RESIDUES
     limit: float = math.inf
     portion_letters: int = PORTION_LETTERS
+    reused: bool = False
 
     @property
     def name(self) -> str:
@@ -106,6 +112,13 @@ class Decoys:
         return int(min(self.shuffles * self.database.residues, self.limit))
 
     def portions(self) -> Iterator[Portion]:
+        return iter(self._ready) if self.reused and self.residues <= _MOST_KEPT else self._portions()
+
+    @cached_property
+    def _ready(self) -> list[Portion]:
+        return [replace(portion, source=portion.decoys(), null=None) for portion in self._portions()]
+
+    def _portions(self) -> Iterator[Portion]:
         made = 0
         for portion in self._of(block for _ in range(self.shuffles) for block in self.database.blocks):
             yield portion

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skerry.calibrate.models.scanning import Scorer, Scores
 from skerry.matrices.alphabets import Alphabet
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from skerry.calibrate.kernels.forward import ForwardProfile
 
 _BIAS_PRIOR_BITS = 8
+_POINTS_A_BIT = 4
+_ODDS_OF_POINTS = 2 ** (np.arange(256) / _POINTS_A_BIT)
 _NEIGHBOURS = 40
 _USUAL_BIAS_BITS, _MOST_EXCESS, _EXCESS_COST = 10, 20, 0.25
 
@@ -26,7 +29,9 @@ class ForwardRanker(Scorer):
     Here that is a second Forward score, in which each node is weighed against its neighbours.
     """
 
-    level_share = 0.25  # more would be lost in the error of the sample that HMMER scores
+    level_share = (
+        0.14  # more would be lost in the chance of the founders, and of the sample that HMMER scores
+    )
 
     alphabet: Alphabet
     odds: Scores
@@ -51,6 +56,18 @@ class ForwardRanker(Scorer):
             ForwardProfile.of(odds, self.moves, self.entries) for odds in (self.odds, relative)
         )
         return plain, unbiased
+
+    @cached_property
+    def _ring(self) -> NDArray[np.int8]:
+        from skerry.calibrate.kernels.diagonals import ring_of
+
+        return ring_of(_POINTS_A_BIT * np.log2(self.odds.clip(min=1e-30)))
+
+    def promise(self, targets: SequenceBlock) -> Scores:
+        """The odds of the best ungapped hits, for the length. Most of a Forward score comes from those."""
+        from skerry.calibrate.kernels.diagonals import diagonal_sums
+
+        return diagonal_sums(self._ring, targets, _ODDS_OF_POINTS) / targets.lengths.clip(min=1)
 
     def best(self, targets: SequenceBlock, floor: float) -> Scores:
         from skerry.calibrate.kernels.forward import forward_bits

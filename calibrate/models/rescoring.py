@@ -15,6 +15,9 @@ from skerry.matrices.sequences import SequenceBlock
 _ROOM = 6
 """A ranker passes on so many times the hits that are wanted, as it overrates some and underrates others."""
 
+_PROMISING = 10
+"""So many times their number, by promise, hold about nine in ten of the hits that are wanted."""
+
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GROWTH, _MARGIN = (4, 2, 2, 3, 5, 8, 0), 1.2
 _HITS_A_TASK = 32
@@ -24,7 +27,8 @@ def ranked_scan(scorer: Scorer, decoys: Decoys, workers: Workers, *, share: floa
     """What the ranker finds of the best share of the decoys, or of the best so many if those are more."""
     room = 1 if scorer.ranker is scorer else _ROOM
     floor = pilot_floor(scorer.ranker, decoys, workers, share=share * room, count=count * room)
-    return scan(scorer.ranker, decoys, floor, workers)
+    wanted = max(share, count * decoys.database.mean_length / decoys.residues)
+    return scan(scorer.ranker, decoys, floor, workers, sure=_PROMISING * wanted)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skerry.calibrate.models.decoys import Decoys, Portion
+from skerry.calibrate.randomness import stream
 from skerry.calibrate.workers import Workers
 from skerry.matrices.alphabets import DNA, Alphabet
 from skerry.matrices.sequences import SequenceBlock, cut_into_windows
@@ -32,6 +33,7 @@ HIT = np.dtype(
 
 _MOST_HITS = 20_000
 _LONGEST_GAP = 1000
+_THINNING = 1.5
 
 
 class Scorer(ABC):
@@ -53,11 +55,18 @@ class Scorer(ABC):
 
     def portioned(self, decoys: Decoys) -> Decoys:
         """The same null in portions so small that even a long model can be interrupted."""
-        return replace(decoys, portion_letters=min(decoys.portion_letters, self.task_cells // self.length))
+        most = self.task_cells // self.length
+        return (
+            decoys if decoys.portion_letters <= most else replace(decoys, portion_letters=most, reused=False)
+        )
 
     @abstractmethod
     def best(self, targets: SequenceBlock, floor: float) -> Scores:
         """Return each target's score. Those below the floor need not be exact, and may be minus infinity."""
+
+    def promise(self, targets: SequenceBlock) -> Scores | None:
+        """Far quicker scores, if there are any, that are high where these are."""
+        return None
 
     def hits(self, targets: SequenceBlock, floor: float) -> tuple[Scores, NDArray[np.intp]]:
         """Return the scores that reach the floor, and their targets."""
@@ -148,12 +157,16 @@ def pilot_floor(scorer: Scorer, decoys: Decoys, workers: Workers, *, share: floa
     return float(best[rank]) if rank < best.size else -math.inf
 
 
-def scan(scorer: Scorer, decoys: Decoys, floor: float, workers: Workers) -> Scan:
-    """Collect the hits that reach the floor. In a large database the floor rises, so memory stays level."""
+def scan(scorer: Scorer, decoys: Decoys, floor: float, workers: Workers, *, sure: float = 1.0) -> Scan:
+    """Collect the hits that reach the floor. In a large database the floor rises, so memory stays level.
+
+    The share `sure` with the most `promise` is scored in whole, and of the rest a weighted sample.
+    """
+    portions = scorer.portioned(decoys).portions()
     with workers.progress(f"{decoys.name} residues", decoys.residues) as advance:
         total = Scan(np.empty(0, HIT), np.zeros(2, np.int64), np.zeros(2, np.int64))
         parts, held = [total], 0
-        for part in workers.map(partial(_scan_portion, scorer, floor), scorer.portioned(decoys).portions()):
+        for part in workers.map(partial(_scan_portion, scorer, floor, sure), portions):
             parts.append(replace(part, hits=part.hits[part.scores >= floor]))
             held += parts[-1].hits.size + 1
             if held > _MOST_HITS:
@@ -178,13 +191,27 @@ def _all_scores(scorer: Scorer, portion: Portion) -> Scores:
     return scorer.best(scorer.targets(portion.decoys()), -math.inf)
 
 
-def _scan_portion(scorer: Scorer, floor: float, portion: Portion) -> Scan:
+def _sampled_hits(
+    scorer: Scorer, floor: float, sure: float, portion: Portion, targets: SequenceBlock
+) -> tuple[Scores, NDArray[np.intp], Scores | float]:
+    """The hits, their targets and their weights. Every target has some chance, so nothing is biased."""
+    if sure >= 1 or (promise := scorer.promise(targets)) is None:
+        return *scorer.hits(targets, floor), 1.0
+    places = (np.argsort(np.argsort(-promise, kind="stable")) + 0.5) / promise.size
+    chances = np.minimum(1, sure / places) ** _THINNING
+    chosen = np.flatnonzero(stream(portion.seed, b"thinning", portion.number).random(chances.size) < chances)
+    scores, among = scorer.hits(SequenceBlock.of(targets[at] for at in chosen.tolist()), floor)
+    return scores, chosen[among], 1 / chances[chosen[among]]
+
+
+def _scan_portion(scorer: Scorer, floor: float, sure: float, portion: Portion) -> Scan:
     targets = scorer.targets(portion.decoys())
-    scores, owners = scorer.hits(targets, floor)
+    scores, owners, weights = _sampled_hits(scorer, floor, sure, portion, targets)
     hits = np.zeros(scores.size, HIT)
     hits["score"], hits["length"], hits["half"] = scores, targets.lengths[owners], owners % 2
     starts, sources = targets.offsets[owners], portion.source.offsets
-    hits["weight"], hits["start"] = 1, starts - sources[np.searchsorted(sources, starts, side="right") - 1]
+    hits["start"] = starts - sources[np.searchsorted(sources, starts, side="right") - 1]
+    hits["weight"] = weights
     if not scorer.spans_chromosomes:
         hits["letters"] = np.fromiter((targets[owner].copy() for owner in owners), object, owners.size)
     halves = targets.lengths[::2], targets.lengths[1::2]

@@ -102,7 +102,7 @@ def scop_row(folder: Path, tool: Tool, method: str | None) -> Row:
     found = audit.sensitivity.at_errors_per_query
     figures = [
         " / ".join(f"{tally.hits.ratio:.2f}" for tally in audit.assessment.tallies[1:]),
-        f"{found[0.01]:.2%} / {found[0.1]:.2%}",
+        " / ".join(f"{found[rate]:.2%}" if rate in found else "too few hits" for rate in (0.01, 0.1)),
         f"{audit.sensitivity.at_evalue[0.001]:.2%}",
     ]
     return Row(tool, method, figures, 100 * found[0.01])
