@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from types import MappingProxyType
+from typing import NamedTuple
 
 from skerry.adapters.files import sequence_ids as ids
 from skerry.adapters.files.blast_database import BlastDatabase
@@ -27,6 +28,7 @@ _NO_DESCRIPTION = ("", "No definition line", "No definition line found", "unname
 _SMALL_DATABASE = 20_000_000
 """Residues up to which unpacking a whole database beats starting blastdbcmd for every look-up."""
 _MOST_PACKED = 1 << 27
+_NAMES_KEPT = 1 << 15
 _TILE = 1 << 18
 """Letters that one call of blastdbcmd fetches from a long sequence."""
 
@@ -35,8 +37,7 @@ class MissingSequenceError(InputError):
     """No sequence goes by the name that was asked for."""
 
 
-@dataclass(frozen=True)
-class Wanted:
+class Wanted(NamedTuple):
     """A sequence as a report names it. Give all that the report states: the rest checks the name."""
 
     name: str
@@ -56,6 +57,9 @@ class StoredSequence:
     @classmethod
     def of(cls, header: str, letters: bytes) -> "StoredSequence":
         return cls(header, len(letters), lambda start, end: letters[start:end], letters)
+
+    def __hash__(self) -> int:
+        return hash(self.header)
 
     @property
     def name(self) -> str:
@@ -107,6 +111,8 @@ class SequenceStore(ABC):
     def _candidates(self, requests: list[Wanted]) -> Iterable[list[StoredSequence]]: ...
 
     def _choose(self, wanted: Wanted, candidates: list[StoredSequence]) -> StoredSequence:
+        if len(candidates) == 1 and wanted.length in (None, candidates[0].length):
+            return candidates[0]
         label = f"{wanted.name} ({wanted.description[:60]})" if _described(wanted) else wanted.name
         hint = "give the very sequences that were searched"
         if not candidates:
@@ -173,6 +179,7 @@ class _FastaStore(SequenceStore):
             self._index = index
         self._path, self._open_files, self.place = path, open_files, name_of(path)
         self._database, self._warned = database, False
+        self._named = lru_cache(_NAMES_KEPT)(self._look_up)
         # A database that tells its size need not be unpacked for that.
         self.size = (database and database.size) or DatabaseSize(self._index.residues, self._index.sequences)
         self.is_dna = (database or self._index).is_dna
@@ -203,8 +210,10 @@ class _FastaStore(SequenceStore):
         return PackedStore(text, self.place) if len(text) <= _MOST_PACKED else None
 
     def _candidates(self, requests: list[Wanted]) -> Iterator[list[StoredSequence]]:
-        for wanted in requests:
-            yield [self._sequence(record, wanted.length) for record in self._records(wanted)]
+        return map(self._named, requests)
+
+    def _look_up(self, wanted: Wanted) -> list[StoredSequence]:
+        return [self._sequence(record, wanted.length) for record in self._records(wanted)]
 
     def _records(self, wanted: Wanted) -> list[int]:
         position = ids.position_in_file(wanted.name)

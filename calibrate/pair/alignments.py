@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skerry.calibrate.pair.repeats import repeat_model
+from skerry.calibrate.pair.repeats import Ints, Repeats
 from skerry.matrices.alphabets import Codes
 from skerry.matrices.integer_scores import IntegerScores
-from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.sequences import Packed, SequenceBlock
 
 if TYPE_CHECKING:
     from skerry.calibrate.kernels.banded import System
 
-Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
 REACH = 100
@@ -70,14 +68,13 @@ class Bands:
     def scores(self, matrix: IntegerScores) -> Floats:
         return self._scores(matrix, self.sequences.letters, 0)
 
-    def discounted(self, scoring: ScoringSystem, scores: Floats) -> Floats:
+    def discounted(self, matrix: IntegerScores, repeats: Repeats, scores: Floats) -> Floats:
         """The best scores once repeats are discounted. Where there are none, they are the given `scores`."""
-        model, discounted = repeat_model(scoring), scores.copy()
-        discounts = model.discounts(self.sequences)
-        ends = self.ends + self.sequences.offsets[self.pairs].repeat(2, axis=1)
-        repeats_before = np.searchsorted(np.flatnonzero(discounts), ends)
-        chosen = np.flatnonzero((repeats_before[:, ::2] < repeats_before[:, 1::2]).any(axis=1))
-        discounted[chosen] = self[chosen]._scores(scoring.integers, discounts, model.step)
+        chosen = np.flatnonzero(
+            repeats.between(self.pairs, self.ends[:, ::2], self.ends[:, 1::2]).any(axis=1)
+        )
+        discounted = scores.copy()
+        discounted[chosen] = self[chosen]._scores(matrix, repeats.discounts, repeats.step)
         return discounted
 
     def grown(self, scores: Floats, score: Callable[["Bands"], Floats]) -> Floats:

@@ -1,7 +1,7 @@
 """Measure what the E-values of a search's hits rest on: their scores, their repeats and their shuffles."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from skerry.calibrate.pair.hit_statistics import (
     hit_statistics,
     standard_nats,
 )
-from skerry.calibrate.pair.repeats import repeat_model
+from skerry.calibrate.pair.repeats import Repeats
 from skerry.calibrate.pair.shuffles import (
     LANES,
     Scores,
@@ -133,31 +133,36 @@ class PairMethod:
         """Return an `EVIDENCE` record for each alignment."""
         bands, evidence = hits.bands, np.full(len(hits.lengths), np.nan, EVIDENCE)
         evidence["m"], evidence["n"], evidence["shuffles"] = *hits.lengths.T, 0
-        scale, found = self._scale(bands), self._rescore(bands)
+        repeats = None if self.null else Repeats(bands.sequences, self.scoring)
+        rescore = partial(self._rescore, repeats)
+        scale, found = self._scale(bands), rescore(bands)
         evidence["rescored"] = bands.scores(self.searched.integers) if self.searched else found[0]
 
-        def in_doubt() -> NDArray[np.bool_]:
-            return ~(standard_nats(self.standard, scale * found[1], *hits.lengths.T) >= BEYOND_DOUBT)
+        def in_doubt(rows: NDArray[np.intp]) -> NDArray[np.intp]:
+            nats = standard_nats(self.standard, (scale * found[1])[rows], *hits.lengths[rows].T)
+            return rows[~(nats >= BEYOND_DOUBT)]
 
-        growing = np.flatnonzero(in_doubt() & hits.may_grow)
-        found[:, growing] = bands[growing].grown(found[:, growing], self._rescore)
+        doubtful = in_doubt(np.arange(evidence.size))
+        growing = doubtful[hits.may_grow[doubtful]]
+        found[:, growing] = bands[growing].grown(found[:, growing], rescore)
         evidence["score"] = scale * np.fmax(*found)
         evidence["discount"] = evidence["score"] - scale * found[1]
+        if (doubtful := in_doubt(doubtful)).size:
+            evidence[doubtful] = self._with_shuffles(evidence[doubtful], bands[doubtful], repeats)
+        return evidence
 
-        doubtful = np.flatnonzero(in_doubt())
-        shuffled = self._shuffle(bands[doubtful])
-        for name, values in zip(("m", "n", "mean", "sd"), shuffled, strict=True):
-            evidence[f"shuffled_{name}"][doubtful] = values
-        evidence["shuffles"][doubtful] = self.shuffles
-        levels = np.stack([evidence[name][doubtful] for name in ("score", "shuffled_mean")])
-        stops = nats_of_stops(bands.sequences, bands.pairs[doubtful], levels, self.scoring, self.standard)
-        evidence["stops_at_score"][doubtful], evidence["stops_at_mean"][doubtful] = stops
+    def _with_shuffles(self, evidence: NDArray[Any], bands: Bands, repeats: Repeats | None) -> NDArray[Any]:
+        evidence["shuffles"] = self.shuffles
+        for name, values in zip(("m", "n", "mean", "sd"), self._shuffle(bands), strict=True):
+            evidence[f"shuffled_{name}"] = values
+        levels = np.stack([evidence["score"], evidence["shuffled_mean"]])
+        stops = nats_of_stops(bands.sequences, bands.pairs, levels, self.scoring, self.standard)
+        evidence["stops_at_score"], evidence["stops_at_mean"] = stops
 
-        judged = self.judge(evidence["score"][doubtful], evidence[doubtful])
-        if (swamped := doubtful[judged.by_shuffles < judged.discounted - SECOND_LOOK]).size:
-            ordinary = replace(
-                bands[swamped], sequences=repeat_model(self.scoring).without_repeats(bands.sequences)
-            )
+        judged = self.judge(evidence["score"], evidence)
+        swamped = np.flatnonzero(judged.by_shuffles < judged.discounted - SECOND_LOOK)
+        if repeats and swamped.size:
+            ordinary = replace(bands[swamped], sequences=repeats.cut_out())
             for name, values in zip(("m", "n", "mean"), self._shuffle(ordinary), strict=False):
                 evidence[f"ordinary_{name}"][swamped] = values
         return evidence
@@ -176,10 +181,11 @@ class PairMethod:
         m, n = bands.sequences.lengths[bands.pairs].T
         return m, n, scores.mean(axis=1)[which.ravel()], scores.std(axis=1, ddof=1)[which.ravel()]
 
-    def _rescore(self, bands: Bands) -> Floats:
+    def _rescore(self, repeats: Repeats | None, bands: Bands) -> Floats:
         """A row of scores, and one of the scores with repeats discounted."""
-        scores = bands.scores(self.scoring.integers)
-        return np.stack([scores, scores + np.nan if self.null else bands.discounted(self.scoring, scores)])
+        matrix = self.scoring.integers
+        scores = bands.scores(matrix)
+        return np.stack([scores, bands.discounted(matrix, repeats, scores) if repeats else scores + np.nan])
 
     def _scale(self, bands: Bands) -> Floats:
         """A hybrid score belongs to the pair. Each alignment has the share that it has of the best one."""

@@ -13,7 +13,7 @@ from skerry.calibrate.nulls import WINDOW20, Null
 from skerry.calibrate.pair.alignments import Bands, best_alignment
 from skerry.calibrate.pair.cautions import about_phase, about_repeats, barely_changed, cpu_minutes, pair_phase
 from skerry.calibrate.pair.hit_statistics import MARGIN, shift_and_stretch, standard_nats
-from skerry.calibrate.pair.repeats import repeat_model
+from skerry.calibrate.pair.repeats import Repeats
 from skerry.calibrate.pair.result import PairResult
 from skerry.calibrate.pair.shuffles import (
     LANES,
@@ -182,7 +182,7 @@ class _Pair:
         """By the standard calibration, but no more than the shuffles of the ordinary letters allow."""
         settings, letters = self.settings, SequenceBlock.of([self.query, self.target])
         nats = float(standard_nats(standard, self._discounted, *letters.lengths))
-        ordinary = repeat_model(settings.scoring).without_repeats(letters)
+        ordinary = Repeats(letters, settings.scoring).cut_out()
         if ordinary.lengths.all():
             pair, reversal = (ordinary[0], ordinary[1]), settings.nulls[1]
             scores = shuffled_scores([pair], [self.seed], settings.scores, reversal, 2 * LANES)
@@ -229,9 +229,10 @@ class _Pair:
     def _discounted(self) -> float:
         """The score without what repeats give. A hybrid score loses the share that the matrix's does."""
         scoring, scores = self.settings.scoring, self.matrix_scores
+        bands = (Bands.whole(strand, self.target) for strand in self.strands)
         left = max(
-            Bands.whole(strand, self.target).discounted(scoring, scores[at : at + 1])[0]
-            for at, strand in enumerate(self.strands)
+            each.discounted(scoring.integers, Repeats(each.sequences, scoring), scores[at : at + 1])[0]
+            for at, each in enumerate(bands)
         )
         return self.score * float(left / scores.max()) if scores.any() else self.score
 

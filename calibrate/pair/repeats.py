@@ -11,6 +11,8 @@ from skerry.matrices.backgrounds import Background
 from skerry.matrices.scoring import ScoringSystem
 from skerry.matrices.sequences import SequenceBlock
 
+Ints = NDArray[np.int64]
+
 _LETTERS_KEPT = 20_000_000
 
 _SURCHARGE = 1.05
@@ -36,7 +38,7 @@ class RepeatModel:
         self.odds = np.full((symbols, symbols + 1), EVEN_ODDS, np.int32)
         self.odds[:letters, :letters] = np.rint(EVEN_ODDS * odds).clip(1, 1 << 24)
         self.step = _SURCHARGE / (2 * STEPS_PER_NAT * lambda_)
-        self._repetitive = _REPETITIVE * STEPS_PER_NAT
+        self.repetitive = _REPETITIVE * STEPS_PER_NAT
         self._known: dict[bytes, bytes] = {}
         self._letters_known = 0
 
@@ -53,12 +55,6 @@ class RepeatModel:
             self._letters_known += block.letters.size
         return np.frombuffer(bytearray().join([known[text] for text in texts]), np.uint8)
 
-    def without_repeats(self, sequences: SequenceBlock) -> SequenceBlock:
-        ordinary = self.discounts(sequences) < self._repetitive
-        return SequenceBlock(
-            sequences.letters[ordinary], np.append(0, np.cumsum(ordinary))[sequences.offsets]
-        )
-
 
 @lru_cache(maxsize=4)
 def repeat_model(scoring: ScoringSystem) -> RepeatModel:
@@ -66,6 +62,26 @@ def repeat_model(scoring: ScoringSystem) -> RepeatModel:
     return RepeatModel(scoring)
 
 
-def _cut(values: NDArray[np.uint8], offsets: NDArray[np.int64]) -> list[bytes]:
+class Repeats:
+    """The `discounts` of some sequences' letters, each step of which costs `step` raw points."""
+
+    def __init__(self, sequences: SequenceBlock, scoring: ScoringSystem) -> None:
+        self._sequences, self._model = sequences, repeat_model(scoring)
+        self.discounts, self.step = self._model.discounts(sequences), self._model.step
+        self._places = np.flatnonzero(self.discounts > 0)
+
+    def between(self, numbers: Ints, starts: Ints, ends: Ints) -> NDArray[np.bool_]:
+        """Whether each of these stretches has a discount."""
+        first, after = np.searchsorted(self._places, self._sequences.offsets[numbers] + (starts, ends))
+        return np.asarray(first < after)
+
+    def cut_out(self) -> SequenceBlock:
+        """The ordinary letters of each sequence, closed up."""
+        places = self._places[self.discounts[self._places] >= self._model.repetitive]
+        letters, offsets = self._sequences.packed
+        return SequenceBlock(np.delete(letters, places), offsets - np.searchsorted(places, offsets))
+
+
+def _cut(values: NDArray[np.uint8], offsets: Ints) -> list[bytes]:
     joined = values.tobytes()
     return [joined[start:end] for start, end in pairwise(offsets.tolist())]

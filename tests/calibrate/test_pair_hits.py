@@ -14,7 +14,7 @@ from skerry.calibrate.nulls import WINDOW20, random_letters
 from skerry.calibrate.pair.alignments import REACH, Bands, best_alignment
 from skerry.calibrate.pair.hit_statistics import BEYOND_DOUBT, EVIDENCE, hit_statistics, standard_nats
 from skerry.calibrate.pair.hits import Hits, PairMethod, region_around, sensitive_scoring
-from skerry.calibrate.pair.repeats import RepeatModel, repeat_model
+from skerry.calibrate.pair.repeats import RepeatModel, Repeats, repeat_model
 from skerry.calibrate.pair.shuffles import local_scores
 from skerry.calibrate.stored import shipped_calibration
 from skerry.matrices.alphabets import DNA, PROTEIN
@@ -58,7 +58,9 @@ def hits_of(pairs, scoring=SCORING):
 
 def discounted_score(query, target, scoring):
     whole = Bands.whole(query, target)
-    return whole.discounted(scoring, whole.scores(scoring.integers))[0]
+    return whole.discounted(
+        scoring.integers, Repeats(whole.sequences, scoring), whole.scores(scoring.integers)
+    )[0]
 
 
 def nats_of(pairs, method=METHOD):
