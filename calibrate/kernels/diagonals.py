@@ -47,8 +47,8 @@ def _sum_lanes(
         start, end = offsets[index], offsets[index + 1]
         for first in range(start, end, size):
             for step in range(np.uint64(min(size, end - first))):
-                at = np.uint64(first) + step
-                places[at] = np.int32(letters[at]) * np.int32(2 * size) + np.int32(step)
+                place = np.uint64(first) + step
+                places[place] = np.int32(letters[place]) * np.int32(2 * size) + np.int32(step)
         for lane in range(0, size, 2 * lanes):
             next_lane = min(lane + lanes, size - lanes)
             one = other = best_one = best_other = zero

@@ -105,7 +105,7 @@ class Bands:
 
         parts = 1 << math.ceil(_PARTS_A_STEP * matrix.unit / step).bit_length() if step else 1
         found = banded_scores(*self._packed(matrix, parts), discounts, round(parts * step / matrix.unit))
-        return found * (matrix.unit / parts)
+        return found.astype(float) * (matrix.unit / parts)
 
     def _packed(self, matrix: IntegerScores, parts: int) -> "tuple[Packed, Ints, System]":
         """As the kernels take them, with each point cut into so many parts."""

@@ -22,7 +22,7 @@ EVIDENCE = np.dtype(
         for name in (
             *("m", "n", "rescored", "score", "discount"),
             *("shuffled_m", "shuffled_n", "shuffles", "shuffled_mean", "shuffled_sd"),
-            *("stops_at_score", "stops_at_mean"),
+            *("stops_at_score", "stops_at_mean", "inflation", "steepening"),
             *("ordinary_m", "ordinary_n", "ordinary_mean"),
         )
     ]
@@ -31,8 +31,8 @@ EVIDENCE = np.dtype(
 
 `m` and `n` are the whole lengths of its sequences. `rescored` is its score as it was reported, and `score`
 once it has grown. `discount` is what repeats gave of that; a null that is used alone has none. Then come the
-lengths of the regions that were shuffled and their scores; the nats by which stop codons make the alignment's
-score rarer, and the shuffles' mean; and the lengths and mean for the regions' ordinary letters alone.
+lengths of the regions that were shuffled and their scores; what `stops` and `composition` say of the tail;
+and the lengths and mean score for the regions' ordinary letters alone.
 """
 
 PLAIN_SHIFT = 1.25
@@ -41,8 +41,8 @@ PLAIN_SHIFT = 1.25
 PLAIN_SHARE = 0.75
 """Of that first part, so much counts. The rest is noise, and the very letters that made the hit."""
 
-FAR_TAIL, FAR_STRETCH = (10.0, 30.0), 0.98
-"""A pair's letters run out, so its tail steepens: over these nats the stretch falls to this share."""
+FAR_TAIL = (10.0, 30.0)
+"""Over these nats the stretch goes over to that of the far tail, which a pair's composition sets."""
 
 MARGIN = 4.0
 """Shuffles may give a hit so many nats more than it has with its repeats discounted."""
@@ -92,6 +92,15 @@ class ShuffledNull:
         null.log_regions[measured] = in_region - in_whole
         return null
 
+    def at_depth(self, standard_nats: Floats, evidence: NDArray[Any]) -> "ShuffledNull":
+        """With what the letters say of scores so far above the shuffles' mean."""
+        # Stop codons hinder long alignments more than the short ones that set the mean.
+        stops = np.nan_to_num(evidence["stops_at_score"] - PLAIN_SHARE * evidence["stops_at_mean"])
+        near = replace(self, shift=self.shift - stops)
+        far = np.maximum(self.stretch, 1 + evidence["inflation"]) - evidence["steepening"]
+        depth = np.interp(near.nats(standard_nats), FAR_TAIL, (0, 1))
+        return replace(near, stretch=self.stretch + np.nan_to_num(depth * (far - self.stretch)))
+
     def nats(self, standard_nats: Floats) -> Floats:
         """Both are for the whole pair."""
         centred = standard_nats + self.log_regions - self.shift - np.euler_gamma
@@ -123,12 +132,7 @@ def hit_statistics(
         scores, own, out=np.ones(own.size), where=(scores < own) & (own > 0)
     )
     plain, discounted = (standard_nats(standard, each, *lengths) for each in (scores, scores - discount))
-    null = ShuffledNull.of(standard, evidence, "shuffled", step)
-    # Stop codons hinder long alignments more than the short ones that set the shuffles' mean.
-    unseen = np.nan_to_num(evidence["stops_at_score"] - PLAIN_SHARE * evidence["stops_at_mean"])
-    null = replace(null, shift=null.shift - unseen)
-    steeper = np.interp(null.nats(plain), FAR_TAIL, (1, FAR_STRETCH))
-    null = replace(null, stretch=np.where(evidence["shuffles"] > 0, steeper * null.stretch, 1))
+    null = ShuffledNull.of(standard, evidence, "shuffled", step).at_depth(plain, evidence)
     by_shuffles = null.nats(plain)
 
     # Shuffles miss the periods that they break, and let a repeat swamp the domain beside it.

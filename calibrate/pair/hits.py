@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from skerry.calibrate.calibration import Calibration
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.pair.alignments import REACH, Bands, Ints
+from skerry.calibrate.pair.composition import inflation, steepening
 from skerry.calibrate.pair.hit_statistics import (
     BEYOND_DOUBT,
     EVIDENCE,
@@ -158,6 +159,8 @@ class PairMethod:
         levels = np.stack([evidence["score"], evidence["shuffled_mean"]])
         stops = nats_of_stops(bands.sequences, bands.pairs, levels, self.scoring, self.standard)
         evidence["stops_at_score"], evidence["stops_at_mean"] = stops
+        evidence["inflation"] = inflation(bands.sequences, bands.pairs, self.scoring)
+        evidence["steepening"] = steepening(np.stack([evidence["m"], evidence["n"]], axis=1), self.scoring)
 
         judged = self.judge(evidence["score"], evidence)
         swamped = np.flatnonzero(judged.by_shuffles < judged.discounted - SECOND_LOOK)

@@ -36,6 +36,8 @@ class StretchMethod(PairMethod):
     """A stretch can show that a pair is prone to chance alignments. It cannot show that the rest is not."""
 
     def judge(self, scores: Floats, evidence: NDArray[Any]) -> HitStatistics:
+        evidence = evidence.copy()
+        evidence["inflation"] = 0  # aligned stretches have their composition from the hit itself
         judged = super().judge(scores, evidence)
         bolder = judged.by_shuffles > judged.standard
         judged.null.shift[bolder], judged.null.stretch[bolder] = 0, 1

@@ -13,6 +13,7 @@ from skerry.adapters.files.fasta import read_records
 SKERRY = (sys.executable, "-m", "skerry.adapters.cli")
 COLUMNS = "std score qlen slen"
 BLASTP_TABLE = ("--program", "blastp", "--columns", COLUMNS)
+THRESHOLDS = "1e-10 / 1e-5 / 0.001"
 
 
 def run(*command: object, cwd: Path | None = None) -> str:
@@ -58,6 +59,11 @@ def decoy_set(folder: Path, seed: int) -> Path:
     search = ("-query", "queries.fa", "-db", "real", "-evalue", 1e-3, "-seg", "yes", "-max_target_seqs", 5000)
     (folder / "related.tsv").write_text(run("blastp", *search, "-outfmt", 6, cwd=folder))
     return folder
+
+
+def crossings(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """For each of the `THRESHOLDS`, how many hits have their two E-values on different sides of it."""
+    return np.array([np.sum((one <= cut) != (other <= cut)) for cut in map(float, THRESHOLDS.split("/"))])
 
 
 def markdown(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -1,6 +1,6 @@
 """Check `skerry rewrite` far in the tail, on unrelated pairs whose P is known.
 
-    python scripts/benchmarks/far_tail.py FOLDER [--pairs 100] [--seed 1] [-- options of rewrite]
+    python scripts/benchmarks/far_tail.py FOLDER [--pairs 100] [--seed 1] [--lengths 50 500] [-- options of rewrite]
 
 Pairs of SWISS-PROT 34 proteins are drawn at random. Splitting finds window20 shuffles of each target that
 score as much as chance does once in 1e5, 1e9 and 1e13 times. blastp aligns them, and skerry rewrites that.
@@ -25,7 +25,6 @@ from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices import PROTEIN, ScoringSystem
 
 DEPTHS = (5, 9, 13)
-LENGTHS = range(50, 501)
 CHAINS, SHUFFLES_A_DEPTH = 512, 5
 BLOSUM62 = ScoringSystem.named("BLOSUM62", 11, 1).integers
 
@@ -44,11 +43,11 @@ def rare_shuffles(query: bytes, target: bytes, rng: np.random.Generator) -> Iter
                 return
 
 
-def make_hits(folder: Path, pairs: int, seed: int) -> None:
+def make_hits(folder: Path, pairs: int, seed: int, shortest: int, longest: int) -> None:
     """Write queries.fa, targets.fa and hits.tsv. A target's name holds its depth and its true P."""
     rng, parts = np.random.default_rng(seed), {"queries.fa": "", "targets.fa": "", "hits.tsv": ""}
     backwards = (record.sequence for record in read_records(example("pftools", "reversed.seq")))
-    proteins = [letters[::-1] for letters in backwards if len(letters) in LENGTHS]
+    proteins = [letters[::-1] for letters in backwards if shortest <= len(letters) <= longest]
     for pair, drawn in enumerate(rng.choice(len(proteins), (pairs, 2), replace=False)):
         query, target = (proteins[at] for at in drawn)
         found = enumerate(rare_shuffles(query, target, rng))
@@ -93,12 +92,13 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--pairs", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--lengths", type=int, nargs=2, default=(50, 500))
     parser.add_argument("options", nargs="*")
     given = parser.parse_intermixed_args()
-    folder = given.folder / f"{given.pairs}-pairs-seed-{given.seed}"
+    folder = given.folder / "{}-pairs-of-{}-to-{}-seed-{}".format(given.pairs, *given.lengths, given.seed)
     folder.mkdir(parents=True, exist_ok=True)
     if not (folder / "hits.tsv").exists():
-        make_hits(folder, given.pairs, given.seed)
+        make_hits(folder, given.pairs, given.seed, *given.lengths)
     headings = ("True P", "Mean", "Median", "90% of pairs", "Worst pair", "Pairs over 10", "Shuffles over 10")
     print(markdown(headings, rows(folder, given.options)))
 

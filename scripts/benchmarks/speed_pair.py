@@ -1,13 +1,18 @@
 """Rewriting by pair beside DIAMOND's search, and as the report and the database grow."""
 
+import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import workloads
+from common import THRESHOLDS, crossings
 from timing import Cost, Rows, skerry
 
+from skerry.adapters import rewrite_report
+from skerry.calibrate.pair import hits
 from skerry.matrices import PROTEIN
 
 _FILLER_LENGTH, _FILLERS_AT_ONCE = 100, 100_000
@@ -65,4 +70,31 @@ def tenfold_report() -> Rows:
     )
 
 
-PARTS = (beside_diamond, large_database, tenfold_report)
+def pair_shortcuts() -> Rows:
+    """Without the shortcut, every hit is grown and shuffled. Every tenth row stands for the report."""
+    report, proteins, _ = workloads.diamond_search()
+    Path("tenth.tsv").write_text("".join(report.read_text().splitlines(keepends=True)[::10]))
+
+    def evalues(seed: int) -> np.ndarray:
+        rewrite_report(
+            "tenth.tsv",
+            "tenth.out",
+            program="diamond",
+            query=proteins,
+            db=proteins,
+            seed=seed,
+            keep_order=True,
+        )
+        return np.loadtxt("tenth.out", usecols=10)
+
+    usual, other = evalues(1), evalues(2)
+    with patch.object(hits, "BEYOND_DOUBT", math.inf):
+        in_full = evalues(1)
+    yield (
+        f"Of {usual.size:,} DIAMOND hits, those that shortcuts move across {THRESHOLDS}",
+        " / ".join(map(str, crossings(usual, in_full))),
+        f"another seed: {' / '.join(map(str, crossings(usual, other)))}",
+    )
+
+
+PARTS = (beside_diamond, large_database, tenfold_report, pair_shortcuts)

@@ -1,15 +1,17 @@
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 import pytest
 from scipy.stats import binom
 
+from skerry.calibrate.kernels.diagonals import diagonal_sums, ring_of
 from skerry.calibrate.kernels.forward import MOST_BITS, ForwardProfile, forward_bits
 from skerry.calibrate.kernels.nudging import nudged
 from skerry.calibrate.models.comparing import calibrate_on
 from skerry.calibrate.models.decoys import Database, Decoys
+from skerry.calibrate.models.scanning import scan
 from skerry.calibrate.models.tail import TailModel
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.workers import ONE_THREAD, Workers
@@ -84,6 +86,37 @@ def test_a_poor_ranker_biases_nothing():
     assert abs(np.log(ratios).mean()) < math.log(1.5) and model.scored < 4 * 1500
 
 
+@dataclass
+class Promising(Matches):
+    """Its promise sees only the first half of the letters."""
+
+    scored: int = 0
+
+    def promise(self, targets):
+        return (targets.letters.reshape(-1, LENGTH) == TEMPLATE)[:, : LENGTH // 2].sum(axis=1).astype(float)
+
+    def best(self, targets, floor):
+        self.scored += len(targets)
+        return super().best(targets, floor)
+
+
+def test_a_poor_promise_saves_most_scores_and_biases_nothing():
+    model, counts = Promising(), []
+    for seed in range(5):
+        scanned = scan(model, decoys("window20", seed), 10, ONE_THREAD, sure=0.1)
+        counts.append(scanned.weights.sum() / scanned.decoys)
+    assert scanned.weights.max() > 3 and model.scored < 0.3 * 5 * scanned.decoys
+    assert np.mean(counts) == pytest.approx(true_tail("window20")[10], rel=0.06)
+
+
+def test_decoys_that_are_kept_are_the_same_ones():
+    fresh = decoys("window20")
+    kept = replace(fresh, reused=True)
+    for _ in range(2):
+        for one, other in zip(fresh.portions(), kept.portions(), strict=True):
+            assert (one.decoys().letters == other.decoys().letters).all() and one.number == other.number
+
+
 def test_threads_change_nothing():
     one, three = (calibrate_on(Matches(), [decoys("window20")], Workers(n)).calibration for n in (1, 3))
     assert one == three and one.provenance == three.provenance
@@ -146,3 +179,19 @@ def test_forward_scores_that_overflow_or_have_no_letters_spoil_no_other_twin_lan
     block = SequenceBlock.of([np.tile(TEMPLATE, 3), plain[:0], *[plain] * 40])
     found = forward_bits(profile, block, np.arange(len(block)))
     assert found[:2].tolist() == [MOST_BITS, -math.inf] and len(set(found[2:])) == 1 and found[2] < 10
+
+
+@pytest.mark.parametrize("nodes", [1, 62, 63, 150])
+def test_diagonal_sums_match_their_twin(nodes):
+    rng = np.random.default_rng(nodes)
+    scores, worth = rng.integers(-12, 9, (nodes, 25)), rng.random(256)
+    targets = [rng.integers(25, size=size, dtype=np.uint8) for size in (0, 1, 70, 300)]
+    targets.append(scores.argmax(axis=1).astype(np.uint8))
+    ring, expected = ring_of(scores), []
+    for target in targets:
+        running, best = np.zeros(nodes, int), np.zeros(ring.shape[1] // 2, int)
+        for position, letter in enumerate(target):
+            running = (np.append(0, running[:-1]) + scores[:, letter]).clip(0, 255)
+            np.maximum.at(best, (np.arange(nodes) - position) % best.size, running)
+        expected.append(worth[best].sum())
+    assert diagonal_sums(ring, SequenceBlock.of(targets), worth) == pytest.approx(expected)

@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from skerry.calibrate.estimators.ungapped import ungapped_calibration
 from skerry.calibrate.kernels import repeats
 from skerry.calibrate.kernels.banded import banded_peaks, banded_scores
 from skerry.calibrate.nulls import WINDOW20, random_letters
+from skerry.calibrate.pair import composition
 from skerry.calibrate.pair.alignments import REACH, Bands, best_alignment
 from skerry.calibrate.pair.hit_statistics import BEYOND_DOUBT, EVIDENCE, hit_statistics, standard_nats
 from skerry.calibrate.pair.hits import Hits, PairMethod, region_around, sensitive_scoring
@@ -169,6 +171,18 @@ def test_a_translation_with_stop_codons_has_the_p_that_counting_gives(open_frame
     assert 0.5 < np.exp(np.mean(counted + nats_of([(query, targets[at]) for at in best]))) < 1.5
 
 
+@pytest.mark.parametrize(("letter", "share"), [("C", 0.04), ("W", 0.04)])
+def test_inflation_is_about_the_share_that_composition_takes_off_lambda(letter, share):
+    rng = np.random.default_rng(12)
+    pair = SequenceBlock.of(
+        np.where(rng.random(5000) < share, PROTEIN.encode(letter), protein(5000, rng)) for _ in range(2)
+    )
+    own = ungapped_calibration(SCORING, *(Background.counted([each], PROTEIN) for each in pair))
+    exact = ungapped_calibration(SCORING).lambda_ / own.lambda_ - 1
+    assert exact > 0.04
+    assert composition.inflation(pair, np.array([[0, 1]]), SCORING) == pytest.approx([exact], rel=0.25)
+
+
 def test_the_stop_that_ends_a_protein_counts_for_nothing():
     rng = np.random.default_rng(11)
     evidence = METHOD.measure(hits_of([[np.append(protein(60, rng), PROTEIN.encode("*")) for _ in range(2)]]))
@@ -230,7 +244,7 @@ def test_microsatellites_are_no_evidence_and_their_flanks_are(unit):
 def test_a_bias_too_mild_to_be_discounted_is_not_given_back():
     evidence = np.full(1, 150.0, EVIDENCE)
     evidence["discount"], evidence["shuffled_mean"], evidence["ordinary_mean"] = 0, 45, 45
-    evidence["stops_at_score"] = evidence["stops_at_mean"] = 0
+    evidence[["stops_at_score", "stops_at_mean", "inflation", "steepening"]] = 0, 0, 0, 0.04
     judged = hit_statistics(STANDARD, evidence["score"], evidence, 1)
     assert judged.nats == judged.by_shuffles < judged.discounted - 8
 
@@ -249,13 +263,16 @@ def test_a_hit_beyond_doubt_gets_no_shuffles_unless_a_null_is_named():
     assert named["shuffles"].tolist() == [32, 32] and np.isnan(named["discount"]).all()
 
 
+@pytest.mark.parametrize("inflation", [0, 0.5])
 @pytest.mark.parametrize(("mean", "discount"), [(25, 0), (32, 0), (45, 3), (120, 100), (400, 10), (40, 200)])
-def test_nats_rise_with_the_score_without_a_jump_and_skipped_shuffles_change_nothing(mean, discount):
+def test_nats_rise_with_the_score_without_a_jump_and_skipped_shuffles_change_nothing(
+    mean, discount, inflation
+):
     scores = np.arange(discount + 30.0, 900)
     evidence = np.full(scores.size, 300.0, EVIDENCE)
     evidence["score"], evidence["discount"] = scores, discount
     evidence["shuffled_mean"], evidence["ordinary_mean"] = mean, 30
-    evidence["stops_at_score"] = evidence["stops_at_mean"] = 0
+    evidence[["stops_at_score", "stops_at_mean", "inflation", "steepening"]] = 0, 0, inflation, 0.04
     nats = hit_statistics(STANDARD, scores, evidence, 1).nats
     assert np.diff(nats).min() > 0 and np.diff(nats).max() < 2
     sure = standard_nats(STANDARD, scores - discount, 300, 300) >= BEYOND_DOUBT
