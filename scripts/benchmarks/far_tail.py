@@ -1,10 +1,11 @@
 """Check `skerry rewrite` far in the tail, on unrelated pairs whose P is known.
 
-    python scripts/benchmarks/far_tail.py FOLDER [--pairs 100] [--seed 1] [--lengths 50 500] [-- options of rewrite]
+    python scripts/benchmarks/far_tail.py FOLDER [--pairs 100] [--seed 1] [--lengths 50 500] [-- OPTIONS]
 
 Pairs of SWISS-PROT 34 proteins are drawn at random. Splitting finds window20 shuffles of each target that
 score as much as chance does once in 1e5, 1e9 and 1e13 times. blastp aligns them, and skerry rewrites that.
 The table gives true P over stated P, as each pair's mean.
+OPTIONS go to `rewrite`.
 FOLDER keeps the shuffles, which take about a CPU-second a pair. Needs Debian's ncbi-blast+ and pftools.
 """
 

@@ -104,7 +104,7 @@ def model_shortcuts() -> Rows:
     by_shortcuts = sum(map(crossings, quick, whole))
     by_seed = sum(crossings(*pair) for pair in pairwise([*whole, whole[0]]))
     yield (
-        f"Of `fn3.hmm`'s {len(bits)} hits, {DECOY_SETS} times over, those that shortcuts move across {THRESHOLDS}",
+        f"Of {DECOY_SETS} times {len(bits)} hits of `fn3.hmm`, those that shortcuts move across {THRESHOLDS}",
         " / ".join(map(str, by_shortcuts)),
         f"another seed: {' / '.join(map(str, by_seed))}",
     )

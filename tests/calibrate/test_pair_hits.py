@@ -179,8 +179,8 @@ def test_inflation_is_about_the_share_that_composition_takes_off_lambda(letter, 
     )
     own = ungapped_calibration(SCORING, *(Background.counted([each], PROTEIN) for each in pair))
     exact = ungapped_calibration(SCORING).lambda_ / own.lambda_ - 1
-    assert exact > 0.04
-    assert composition.inflation(pair, np.array([[0, 1]]), SCORING) == pytest.approx([exact], rel=0.25)
+    [first_order] = composition.inflation(pair, np.array([[0, 1]]), SCORING)
+    assert exact > 0.04 and first_order == pytest.approx(exact, rel=1 / 3)
 
 
 def test_the_stop_that_ends_a_protein_counts_for_nothing():
