@@ -39,6 +39,10 @@ class SequenceBlock:
     def __getitem__(self, index: int | np.integer) -> NDArray[np.uint8]:
         return self.letters[self.offsets[index] : self.offsets[index + 1]]
 
+    def take(self, chosen: NDArray[np.intp]) -> "SequenceBlock":
+        starts, ends = self.offsets[chosen].tolist(), self.offsets[chosen + 1].tolist()
+        return SequenceBlock.of([self.letters[start:end] for start, end in zip(starts, ends, strict=True)])
+
     def __iter__(self) -> Iterator[NDArray[np.uint8]]:
         return (self[index] for index in range(len(self)))
 

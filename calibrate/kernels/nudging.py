@@ -38,3 +38,12 @@ def nudged(
                 sequence[here] = code
         used += changes[index]
     return new
+
+
+@kernel
+def copy_sequences(
+    source: NDArray[np.uint8], to: NDArray[np.uint8], offsets: NDArray[np.int64], chosen: NDArray[np.intp]
+) -> None:
+    for index in chosen:
+        for place in range(np.uint64(offsets[index]), np.uint64(offsets[index + 1])):
+            to[place] = source[place]

@@ -12,7 +12,7 @@ from skerry.calibrate.models.fits import AnyCalibration, Check, Fit, Model, chec
 from skerry.calibrate.models.scanning import Scan, scan
 from skerry.calibrate.workers import Workers
 
-_PROBED_RESIDUES = 2_000_000
+_PROBED_RESIDUES, _PROMISING_SHARE = 2_000_000, 0.15
 _ENOUGH_DECOYS, _ENOUGH_RESIDUES, _ENOUGH_REAL_RESIDUES = 5_000, 10_000_000, 500_000
 
 
@@ -129,6 +129,6 @@ def _excess(model: Model, fit: Fit, scanned: Scan) -> Check | None:
 
 def _reversed_sample(model: Model, decoys: Decoys, fit: Fit, workers: Workers) -> Scan:
     backwards = Decoys(decoys.database, REVERSED, decoys.seed, limit=_PROBED_RESIDUES)
-    ranked = scan(model.ranker, backwards, fit.scan.scores[-1], workers)
+    ranked = scan(model.ranker, backwards, fit.scan.scores[-1], workers, sure=_PROMISING_SHARE)
     # A ranker seldom underrates, so only its alarms need a second opinion.
     return checked_sample(model, ranked, decoys.seed, workers) if _excess(model, fit, ranked) else ranked

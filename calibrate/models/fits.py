@@ -24,7 +24,7 @@ AnyCalibration = Calibration | ModelCalibration
 _CHECKED_EVALUES = (1, 10, 100)
 _TOLERATED = 2
 _MOTIF_SHARE = 0.3
-_CHECKED = Sampling(hits=10, widest=100, count=10, error=0.3)
+_CHECKED = Sampling(hits=7, widest=100, count=10, error=0.3)
 _DEEP_HITS, _DEEP_ERROR = 15, 0.15
 _HALVES_APART, _MOST_ERROR = 6, 0.5
 
@@ -157,7 +157,7 @@ def measured_fit(
     """Follow the decoys' tail down to the model's cut-off, and `calibrate` on what is found there."""
     # A DNA motif may reach its top score often, and its line then needs commoner scores than a check does.
     share = _MOTIF_SHARE if model.alphabet == DNA and model.ranker is model else 0
-    ranked = ranked_scan(model, decoys, workers, share=share, count=FOUNDERS)
+    ranked = ranked_scan(model, decoys, workers, share=share, count=_CHECKED_EVALUES[-1], founders=FOUNDERS)
     least = ranked.residues / 10 ** max(model.depth, REFERENCE)
     widest = max(least * 10**SHALLOWER, ranked.residues / 10 ** (model.depth - DEEPER))
     deep = split(model.ranker, decoys, ranked, least, workers)

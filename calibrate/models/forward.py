@@ -29,9 +29,8 @@ class ForwardRanker(Scorer):
     Here that is a second Forward score, in which each node is weighed against its neighbours.
     """
 
-    level_share = (
-        0.14  # more would be lost in the chance of the founders, and of the sample that HMMER scores
-    )
+    portions_a_task = 4
+    level_share = 0.14  # more is lost in the chance of the founders, and of the sample that HMMER scores
 
     alphabet: Alphabet
     odds: Scores

@@ -15,19 +15,24 @@ from skerry.matrices.sequences import SequenceBlock
 _ROOM = 6
 """A ranker passes on so many times the hits that are wanted, as it overrates some and underrates others."""
 
-_PROMISING = 10
-"""So many times their number, by promise, hold about nine in ten of the hits that are wanted."""
+_PROMISING = 8
+"""So many times their number, by promise, hold most of the hits that are wanted."""
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GROWTH, _MARGIN = (4, 2, 2, 3, 5, 8, 0), 1.2
 _HITS_A_TASK = 32
 
 
-def ranked_scan(scorer: Scorer, decoys: Decoys, workers: Workers, *, share: float, count: int) -> Scan:
-    """What the ranker finds of the best share of the decoys, or of the best so many if those are more."""
+def ranked_scan(
+    scorer: Scorer, decoys: Decoys, workers: Workers, *, share: float, count: int, founders: int = 0
+) -> Scan:
+    """What the ranker finds of the best share of the decoys, or of the best so many if those are more.
+
+    The `founders` are the best by the ranker itself, and so need no room for its mistakes.
+    """
     room = 1 if scorer.ranker is scorer else _ROOM
-    floor = pilot_floor(scorer.ranker, decoys, workers, share=share * room, count=count * room)
-    wanted = max(share, count * decoys.database.mean_length / decoys.residues)
+    floor = pilot_floor(scorer.ranker, decoys, workers, share=share * room, count=max(count * room, founders))
+    wanted = max(share, max(count, founders) * decoys.database.mean_length / decoys.residues)
     return scan(scorer.ranker, decoys, floor, workers, sure=_PROMISING * wanted)
 
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -44,6 +45,9 @@ class Scorer(ABC):
 
     task_cells: ClassVar[int] = 1 << 28
     """So many pairs of a position and a letter take a fraction of a second."""
+
+    portions_a_task: ClassVar[int] = 1
+    """Several keep a kernel's lanes full where only the decoys of most `promise` are scored."""
 
     level_share: ClassVar[float] = 0.35
     """The letters that splitting scores for each tenfold of rarity, as a share of the decoys' residues."""
@@ -163,10 +167,11 @@ def scan(scorer: Scorer, decoys: Decoys, floor: float, workers: Workers, *, sure
     The share `sure` with the most `promise` is scored in whole, and of the rest a weighted sample.
     """
     portions = scorer.portioned(decoys).portions()
+    tasks = iter(lambda: list(islice(portions, scorer.portions_a_task)), [])
     with workers.progress(f"{decoys.name} residues", decoys.residues) as advance:
         total = Scan(np.empty(0, HIT), np.zeros(2, np.int64), np.zeros(2, np.int64))
         parts, held = [total], 0
-        for part in workers.map(partial(_scan_portion, scorer, floor, sure), portions):
+        for part in workers.map(partial(_scan_portions, scorer, floor, sure), tasks):
             parts.append(replace(part, hits=part.hits[part.scores >= floor]))
             held += parts[-1].hits.size + 1
             if held > _MOST_HITS:
@@ -200,19 +205,27 @@ def _sampled_hits(
     places = (np.argsort(np.argsort(-promise, kind="stable")) + 0.5) / promise.size
     chances = np.minimum(1, sure / places) ** _THINNING
     chosen = np.flatnonzero(stream(portion.seed, b"thinning", portion.number).random(chances.size) < chances)
-    scores, among = scorer.hits(SequenceBlock.of(targets[at] for at in chosen.tolist()), floor)
+    scores, among = scorer.hits(targets.take(chosen), floor)
     return scores, chosen[among], 1 / chances[chosen[among]]
 
 
-def _scan_portion(scorer: Scorer, floor: float, sure: float, portion: Portion) -> Scan:
-    targets = scorer.targets(portion.decoys())
-    scores, owners, weights = _sampled_hits(scorer, floor, sure, portion, targets)
+def _scan_portions(scorer: Scorer, floor: float, sure: float, portions: list[Portion]) -> Scan:
+    parts = [scorer.targets(portion.decoys()) for portion in portions]
+    targets = SequenceBlock(
+        np.concatenate([part.letters for part in parts]), _offsets([part.lengths for part in parts])
+    )
+    halves = np.concatenate([np.arange(len(part)) % 2 for part in parts])
+    scores, owners, weights = _sampled_hits(scorer, floor, sure, portions[0], targets)
     hits = np.zeros(scores.size, HIT)
-    hits["score"], hits["length"], hits["half"] = scores, targets.lengths[owners], owners % 2
-    starts, sources = targets.offsets[owners], portion.source.offsets
+    hits["score"], hits["length"], hits["half"] = scores, targets.lengths[owners], halves[owners]
+    starts, sources = targets.offsets[owners], _offsets([portion.source.lengths for portion in portions])
     hits["start"] = starts - sources[np.searchsorted(sources, starts, side="right") - 1]
     hits["weight"] = weights
     if not scorer.spans_chromosomes:
         hits["letters"] = np.fromiter((targets[owner].copy() for owner in owners), object, owners.size)
-    halves = targets.lengths[::2], targets.lengths[1::2]
-    return Scan(hits, np.array([half.size for half in halves]), np.array([half.sum() for half in halves]))
+    residues = np.bincount(halves, targets.lengths, minlength=2).astype(np.int64)
+    return Scan(hits, np.bincount(halves, minlength=2), residues)
+
+
+def _offsets(lengths: list[NDArray[np.int64]]) -> NDArray[np.int64]:
+    return np.cumsum(np.concatenate([[0], *lengths]))

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import count, pairwise, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,22 +92,22 @@ def _by_length(chains: Hits, scorer: Scorer) -> Iterator[Hits]:
 
 def _wander(scorer: Scorer, window: int, bounds: NDArray[np.float64], walk: _Walk) -> tuple[Hits, float]:
     """Return each state that was visited, weighted by the steps spent there, and the rate that suited."""
-    from skerry.calibrate.kernels.nudging import nudged
+    from skerry.calibrate.kernels.nudging import copy_sequences, nudged
 
     chains, rate, rng = walk.starts, walk.rate, walk.rng
     block = SequenceBlock.of(chains["letters"])
     now, lengths, starts = block.letters, block.lengths, chains["start"].copy()
     steps = int(np.clip(_STEPS * _LONG / lengths.max(), _FEWEST_STEPS, _STEPS))
     owners, scores, letters = [np.arange(chains.size)], [chains["score"]], list(chains["letters"])
-    state, visits, ends = np.arange(chains.size), [], block.offsets.tolist()
+    state, visits, places = np.arange(chains.size), [], list(starmap(slice, pairwise(block.offsets.tolist())))
     for _ in range(steps):
         changes = np.ceil(2 * rate * lengths * rng.random(chains.size)).astype(np.int64)
         tried = nudged(now, block.offsets, starts, window, bounds, changes, rng.random((changes.sum(), 2)))
         found = scorer.best(SequenceBlock(tried, block.offsets), walk.level)
-        moved = np.flatnonzero(stays := found >= walk.level)
-        np.copyto(now, tried, where=np.repeat(stays, lengths))
+        moved = np.flatnonzero(found >= walk.level)
+        copy_sequences(tried, now, block.offsets, moved)
         state[moved] = len(letters) + np.arange(moved.size)
-        letters += [tried[ends[chain] : ends[chain + 1]] for chain in moved.tolist()]
+        letters += [tried[places[chain]] for chain in moved.tolist()]
         owners.append(moved)
         scores.append(found[moved])
         visits.append(state.copy())

@@ -15,7 +15,7 @@ from skerry.adapters import calibrate_model
 from skerry.adapters.files.fasta import read_records
 
 PFAM_MODELS, PFAM_LENGTH = 20_000, 160
-MODELS, MODELS_ON_ONE_THREAD = 100, 40
+MODELS = 100
 DECOY_SETS = 6
 
 
@@ -67,22 +67,17 @@ def beside_hmmsearch() -> Rows:
 def pfam() -> Rows:
     models = library()
     skerry("calibrate", write(models[:1], Path("first.hmm")), "-o", os.devnull)  # it may compile
-    some = write(models[:MODELS_ON_ONE_THREAD], Path("some.hmm"))
-    one, two = (skerry("calibrate", some, "-o", f"{count}.hmm", threads=count) for count in (1, 2))
+    one, two = (skerry("calibrate", "library.hmm", "-o", f"{count}.hmm", threads=count) for count in (1, 2))
     if Path("1.hmm").read_bytes() != Path("2.hmm").read_bytes():
         sys.exit("one thread and two wrote different models")
-    rest = skerry(
-        "calibrate", write(models[MODELS_ON_ONE_THREAD:], Path("rest.hmm")), "-o", os.devnull, threads=2
-    )
-    cpu_seconds = one.cpu_seconds + rest.cpu_seconds
-    hours = cpu_seconds / sum(hmm.M for hmm in models) * PFAM_MODELS * PFAM_LENGTH / 3600
+    hours = one.cpu_seconds / sum(hmm.M for hmm in models) * PFAM_MODELS * PFAM_LENGTH / 3600
     yield (
         f"Calibrate {PFAM_MODELS:,} HMMs of {PFAM_LENGTH} positions, from the time of {len(models)}",
         f"{hours:.1f} CPU-hours",
-        f"the {len(models)}: {cpu_seconds:.0f} CPU-seconds, in {rest.megabytes:.0f} MB",
+        f"the {len(models)}: {one.cpu_seconds:.0f} CPU-seconds, in {one.megabytes:.0f} MB",
     )
     yield (
-        f"Calibrate {MODELS_ON_ONE_THREAD} HMMs on two threads",
+        f"Calibrate those {len(models)} on two threads",
         f"{two}, {one.seconds / two.seconds:.2f} times as fast",
         f"one thread: {one}",
     )
