@@ -63,6 +63,7 @@ def test_evalues_divided_by_100_are_reported_and_corrected(tmp_path):
     assert after["factor"] == pytest.approx(1, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", ["\t", ",", " "])
 def test_a_plain_table_is_corrected_from_its_first_row(tmp_path, separator):
     table = tmp_path / "bold.txt"

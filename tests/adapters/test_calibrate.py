@@ -114,6 +114,7 @@ def test_a_model_that_is_cut_short_is_refused(model, quick, tmp_path):
         assert refusal.value.place.startswith(str(broken))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PROFILE, HMM], ids=lambda path: path.name)
 def test_calibrating_again_or_on_other_threads_changes_nothing(model, calibrate):
     once = calibrate(model).stdout_bytes
@@ -158,6 +159,7 @@ def test_a_library_gives_the_same_bytes_with_whole_models_on_threads_or_in_proce
     assert executor.tasks == 4
 
 
+@pytest.mark.slow
 def test_a_database_too_large_for_memory_gives_the_same(quick, monkeypatch):
     monkeypatch.setattr("skerry.adapters.models.calibrator.PORTION_LETTERS", 30_000)
     held = calibrate_model(PROFILE, **quick)
@@ -165,6 +167,7 @@ def test_a_database_too_large_for_memory_gives_the_same(quick, monkeypatch):
     assert calibrate_model(PROFILE, **quick) == held
 
 
+@pytest.mark.slow
 def test_each_null_is_reported_and_the_most_cautious_kept(calibrate, db):
     nulls = ["scramble", "permutation", "window20", "reversed"]
     record = json.loads(calibrate(PROFILE, "--json", "--decoys", db, *(f"--null={n}" for n in nulls)).stdout)
@@ -173,6 +176,7 @@ def test_each_null_is_reported_and_the_most_cautious_kept(calibrate, db):
     assert (8.5 - record["R1"]) / record["R2"] == pytest.approx(max(fit["reference_score"] for fit in fits))
 
 
+@pytest.mark.slow
 def test_one_bad_model_does_not_lose_the_rest(calibrate, tmp_path):
     bad = library(b"BAD").replace(b"LENGTH=", b"LENGTH=1")
     pattern = b"ID   SOME_SITE; PATTERN.\nPA   N-{P}-[ST].\n//\n"
@@ -307,6 +311,7 @@ def pssm_scores():
     )
 
 
+@pytest.mark.slow
 def test_a_pssm_is_the_same_in_every_form(quick, calibrate, tmp_path):
     letters, scores = "ARNDCQEGHILKMFPSTWYV", pssm_scores()
     expected = calibrate_model(PSSM, **quick)
@@ -349,6 +354,7 @@ def test_hybrid_statistics_stay_out_of_the_pssm(calibrate, tmp_path):
     assert "only PSSMs" in calibrate(HMM, "--algorithm", "hybrid", status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_checkpoint_is_calibrated_with_blasts_gap_costs_unless_told_otherwise(calibrate):
     def costs(*options, **how):
         known = json.loads(calibrate(*options, "--json", **how).stdout)["provenance"]
@@ -488,6 +494,7 @@ def test_what_cannot_be_calibrated_is_refused_and_nothing_written(
     assert said in result.stderr and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_plot_shows_real_and_decoy_scores(calibrate, tmp_path):
     calibrate("-", "--null", "reversed", "--plot", tmp_path / "a.svg", stdin=library(b"$a_b$") + plain(PSSM))
     drawn = (tmp_path / "a.svg").read_text()

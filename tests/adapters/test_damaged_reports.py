@@ -38,6 +38,7 @@ def attempt(tmp_path_factory):
     return attempt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_SAMPLES)
 @few
 @given(data=st.data())
@@ -77,6 +78,7 @@ def test_absurd_numbers_never_crash(name, attempt, data):
         assert not {"nan", "inf", ""} & set(answer[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ONE_SEARCH)
 @few
 @given(score=st.integers(1, 999).filter(lambda score: abs(score - 77) > 1))

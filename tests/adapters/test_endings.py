@@ -200,6 +200,7 @@ def closed_pipe():
     os.close(writing)
 
 
+@pytest.mark.slow
 def test_named_files_are_finished_when_nobody_reads_the_output(tmp_path, closed_pipe):
     (tmp_path / "hits.tsv").write_text(table_of(2000))
     command = [*SKERRY, "rewrite", "hits.tsv", *BY_FORMULA, *SIZES, "--table", "t.tsv", "--html", "p.html"]
@@ -208,6 +209,7 @@ def test_named_files_are_finished_when_nobody_reads_the_output(tmp_path, closed_
     assert (tmp_path / "p.html").read_text().rstrip().endswith("</html>")
 
 
+@pytest.mark.slow
 def test_a_file_that_another_closed_pipe_cost_is_named(tmp_path, closed_pipe):
     (tmp_path / "hits.tsv").write_text(table_of(2000))
     command = [*SKERRY, "rewrite", "hits.tsv", *BY_FORMULA, *SIZES, "-o", "out.tsv", "--table", "/dev/stdout"]

@@ -71,6 +71,7 @@ def test_hits_move_and_go_with_their_alignments(layout, tmp_path):
     assert "CDK8" not in new.read_text()
 
 
+@pytest.mark.slow
 def test_a_table_without_raw_scores_needs_the_sequences(tmp_path):
     table = SAMPLES / "ssearch.m8C"
     assert "--query and --db" in run_skerry("rewrite", table, *SIZE, status=1).stderr

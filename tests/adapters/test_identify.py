@@ -43,6 +43,7 @@ def test_a_tables_evalues_show_its_size(name, within):
     assert searched.residues == pytest.approx(RESIDUES, rel=within)
 
 
+@pytest.mark.slow
 def test_blastn_is_megablast_unless_its_rows_show_otherwise():
     assert str(identified(SEARCHES / "megablast.tsv")[1].scoring) == "+1/-2 0/2.5"
     tenfold = growth("megablast.tsv", "--method", "tool", "--db-residues", 3.3e6, "--db-seqs", 1100)
@@ -80,6 +81,7 @@ def test_evalues_that_fit_no_size_are_not_trusted_for_one():
     assert "could not reproduce its E-values" in rewritten(changed, *FORMULA, *SIZE).stderr
 
 
+@pytest.mark.slow
 def test_all_that_is_missing_is_asked_for_at_once():
     refusal = rewritten(b"qseqid\tsseqid\tevalue\tscore\nq\tt\t0.5\t40\n", status=1).stderr
     assert all(flag in refusal for flag in ("--matrix", "--query", "--db,", "--db-residues"))
@@ -185,6 +187,7 @@ def test_python_takes_a_null_by_name_and_lists_its_keywords():
     assert [name for name in inspect.signature(Options).parameters if name not in shown] == []
 
 
+@pytest.mark.slow
 def test_gaps_that_cost_nothing_to_extend_are_in_the_linear_phase():
     refusal = run_skerry("params", "--gap-open", 2, "--gap-extend", 0, status=1).stderr
     assert "linear phase" in refusal and "the nearest costs that work" in refusal

@@ -19,6 +19,7 @@ def modules_loaded_by(*arguments):
     return {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
 
 
+@pytest.mark.slow
 def test_help_and_a_small_rewrite_load_nothing_heavy():
     assert "numpy" not in modules_loaded_by("--help")
     loaded = modules_loaded_by("rewrite", EXAMPLES / "hits.xml", "--method", "formula")
@@ -30,6 +31,7 @@ def test_help_opens_with_an_example(name):
     assert f"  skerry {name}" in run_skerry(name, "--help").stdout.partition("Options:")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_leaves_the_old_output_whole(tmp_path, stop):
     report = tmp_path / "hits.xml"
@@ -92,6 +94,7 @@ main.main()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["loses", "disguises", "cleans_up_slowly"])
 def test_an_interrupt_counts_wherever_it_lands(way):
     command = [sys.executable, "-c", MISHANDLING, "shuffle", EXAMPLES / "proteins.fa", way]

@@ -147,6 +147,7 @@ def test_searchio_tables(tmp_path, method):
     assert sorted(evalues(results)) == close(tabled(tmp_path))
 
 
+@pytest.mark.slow
 def test_a_bare_searchio_table_needs_its_lengths():
     result = SearchIO.read(StringIO("q\tt\t30.0\t50\t35\t0\t1\t50\t1\t50\t0.01\t25.0\n"), "blast-tab")
     with pytest.raises(InputError, match="lengths of the queries"):
@@ -233,6 +234,7 @@ def local_aligner(**changes):
     return PairwiseAligner(substitution_matrix=substitution_matrices.load("BLOSUM62"), **settings | changes)
 
 
+@pytest.mark.slow
 def test_an_aligner_agrees_with_skerry_pair():
     files = EXAMPLES / "gaga.fa", EXAMPLES / "mod_mdg4.fa"
     expected = json.loads(run_skerry("pair", *files, "--shuffles", 200, "--json").stdout)
@@ -255,6 +257,7 @@ def test_the_scores_of_a_dna_aligner_are_its_own(caplog):
     assert "the aligner scores 0" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_first_sequence_picks_the_row_of_a_lopsided_matrix():
     aligner = local_aligner()
     aligner.substitution_matrix["W", "A"] = 6

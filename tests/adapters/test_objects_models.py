@@ -56,6 +56,7 @@ def test_the_models_own_statistics_give_pyhmmers_evalues_back(hmm, hits):
         assert domains == close([10 * domain.i_evalue for domain in hit.domains], 1e-3)
 
 
+@pytest.mark.slow
 def test_top_hits_are_calibrated_as_the_command_does_it(tmp_path, hits, proteins, saved):
     with (tmp_path / "hits.tbl").open("wb") as table:
         hits.write(table)

@@ -51,6 +51,7 @@ def pages(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["audit.html", "rewrite.html"])
 def test_a_page_stands_alone_and_keeps_names_as_text(pages, name):
     contents = Contents((pages / name).read_text(encoding="utf-8"))

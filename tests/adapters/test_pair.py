@@ -260,6 +260,7 @@ def test_progress_has_a_total_and_reaches_it():
     assert all(0.8 * total < sum(done) <= total for total, *done in bars.values())
 
 
+@pytest.mark.slow
 def test_the_plot_shows_names_as_text(tmp_path):
     odd, plot = tmp_path / "odd.fa", tmp_path / "plot.svg"
     odd.write_text(">$\\frac<b>\n" + str(SeqIO.read(GAGA, "fasta").seq))

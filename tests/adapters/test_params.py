@@ -54,6 +54,7 @@ def test_a_custom_alphabet_with_linear_gaps(tmp_path):
     assert 0.85 < gapped["lambda"] / params("--matrix", tmp_path / "twelve", "--ungapped")["lambda"] < 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "suffix", "start"),
     [
@@ -131,6 +132,7 @@ def test_lambda_agrees_with_alp_inside_last(tmp_path, costs):
     assert ours["lambda"] == pytest.approx(theirs, rel=0.02)
 
 
+@pytest.mark.slow
 def test_phase_scans_the_costs_given(tmp_path):
     costs = ("--gap-open", "4,12", "--gap-convention", "first")
     result = run_skerry("phase", *costs, "--json", "--threads", 1, "--plot", tmp_path / "phase.svg")

@@ -57,6 +57,7 @@ def test_a_random_query_gets_about_the_standard_evalue(tmp_path, program, alphab
     assert 1 / 3 < own / standard < 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "query"),
     [
@@ -77,6 +78,7 @@ def test_a_query_without_islands_keeps_the_standard_values(tmp_path):
     assert result.stdout == rewrite_one_hit(tmp_path, "X" * 100, 60, "formula").stdout
 
 
+@pytest.mark.slow
 def test_dna_needs_a_database(tmp_path):
     result = rewrite_one_hit(tmp_path, random_sequence(200, 0, DNA), 40, "query", program="blastn", status=1)
     assert "--db" in result.stderr

@@ -133,6 +133,7 @@ def test_a_range_of_a_chromosome_reads_little_of_it(chromosome, monkeypatch):
     assert max(sizes) < len(chromosome) / 5
 
 
+@pytest.mark.slow
 def test_the_index_takes_a_few_bytes_a_sequence(folder):
     count = 30_000
     (folder / "many.fa").write_text("".join(f">UniRef90_{n}\n{SEQUENCES[9] * 4}\n" for n in range(count)))

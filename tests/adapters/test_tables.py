@@ -325,6 +325,7 @@ PIECES += [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "way", ["bare", "title", "R table", "pandas", "header behind #", "notes with line breaks"]
 )

@@ -84,6 +84,7 @@ def evalues(output):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES[:-1])
 @settings(max_examples=15)
 @given(st.data())

@@ -35,6 +35,7 @@ def costs(found):
     return [(setting["gap_open"], setting["gap_extend"]) for setting in found["settings"]]
 
 
+@pytest.mark.slow
 def test_relatives_are_significant_and_shared_glutamine_is_not():
     related, unrelated = scan(GAGA, MDG4), scan(GAGA, CDK8)
     assert related["best"]["p_value"] < related["corrected_p_value"] < 1e-5
@@ -107,6 +108,7 @@ def test_the_seed_decides_the_output_and_the_threads_do_not():
     assert scan(*arguments)["best"]["mu"] != scan(*arguments, "--seed", 2)["best"]["mu"]
 
 
+@pytest.mark.slow
 def test_the_heat_map_shows_every_trial_and_keeps_names_as_text(tmp_path):
     name = "$\\beta<&>$"
     query = fasta(tmp_path / "a.fa", SeqIO.read(GAGA, "fasta").seq, name)
@@ -130,7 +132,7 @@ def test_the_heat_map_shows_every_trial_and_keeps_names_as_text(tmp_path):
         (">a\nMKWV\n", ("--null", "reversed"), "whole databases"),
         (">a\nMKWV\n", ("--plot", "map.bmp"), ".png"),
         (">a\nMKWV\n", ("--gap-extend", 0), "positive"),
-        (">a\nMKWVTFISLL\n", ("--gap-open", 0, "--gap-extend", 0.1), "linear phase"),
+        (">a\nMKWVTFISLL\n", ("--matrix", "PAM250", "--gap-open", 0, "--gap-extend", 0.1), "linear phase"),
     ],
 )
 def test_bad_input_is_named_and_leaves_no_file(tmp_path, content, options, message):

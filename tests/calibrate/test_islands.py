@@ -131,6 +131,7 @@ def test_real_valued_scores_give_what_their_rounding_does():
     assert estimate(ScoringSystem(matrix, 11, 1)).lambda_ == pytest.approx(0.267, rel=0.03)
 
 
+@pytest.mark.slow
 def test_half_points_give_the_same_lambda_at_any_cutoff():
     megablast = ScoringSystem(Matrix.match_mismatch(1, -2), 0, 2.5)
     low, high = (estimate(megablast, precision=0.005, cutoff=cutoff) for cutoff in (6, 8))
@@ -144,12 +145,14 @@ def test_without_borders_lambda_is_that_of_equation_9():
     assert found.alpha == 0
 
 
+@pytest.mark.slow
 def test_results_depend_on_the_seed_and_not_on_the_workers():
     with ThreadPoolExecutor(3) as pool:
         shared = island_estimate(BLOSUM62, precision=0.03, workers=Workers(3, pool)).calibration
     assert shared == estimate(BLOSUM62, precision=0.03) != estimate(BLOSUM62, precision=0.03, seed=0)
 
 
+@pytest.mark.slow
 def test_a_low_cutoff_shows_in_the_error():
     found = estimate(BLOSUM62, cutoff=20)
     assert found.provenance["uncorrected_lambda"] == pytest.approx(0.2790, rel=0.015)

@@ -101,6 +101,7 @@ def test_the_check_is_not_passed_by_the_decoys_that_were_fitted():
     assert any("unseen decoys reach" in warning for warning in found.warnings)
 
 
+@pytest.mark.slow
 def test_the_most_cautious_null_is_kept_and_periodic_bias_is_told():
     letters = np.random.default_rng(3).integers(0, 20, (40_000, 20))
     letters[::51, -4:] = 0  # reversal brings these to the front together; shuffling does not
@@ -113,6 +114,7 @@ def test_the_most_cautious_null_is_kept_and_periodic_bias_is_told():
     assert both.fits[1].cut_off > both.fits[0].cut_off == alone.fits[0].cut_off
 
 
+@pytest.mark.slow
 def test_a_large_scan_keeps_only_its_best_hits_and_all_of_those():
     real = database(200_000)
     found = scan(Drawn(exponential), Decoys(real, None, 1), -math.inf, ONE_THREAD)

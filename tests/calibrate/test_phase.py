@@ -17,6 +17,7 @@ def blosum62(gap_open, gap_extend=1):
     return ScoringSystem.named("BLOSUM62", gap_open, gap_extend)
 
 
+@pytest.mark.slow
 def test_theta_tells_the_phases_apart():
     cheap, dear = scan_phases([blosum62(3), blosum62(11)], workers=ONE_THREAD)
     assert (cheap.verdict, dear.verdict) == ("linear", "logarithmic")
