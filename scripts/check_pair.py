@@ -8,6 +8,7 @@ scripts/check_pair.py FASTA TSV   pairs whose window20 P is known: columns query
 import csv
 import json
 import math
+import os
 import resource
 import subprocess
 import sys
@@ -80,6 +81,7 @@ def coverage() -> bool:
 
 def speed() -> bool:
     rng, slowest = np.random.default_rng(2), 0.0
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode ready
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, name) for name in "ab"]
         for run, options in enumerate([(), (), ("--null", "window20"), ("--null", "permutation")]):

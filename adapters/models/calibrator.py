@@ -159,7 +159,8 @@ class Calibrator:
                     waiting.append((label, model))
                     yield (model, shared(model.alphabet)) if isinstance(model, Model) else None
 
-            for found in across.map(partial(_outcome, self.tail, within), tasks()):
+            # A long, biased model can take as long as ten others, which must not have to wait for it.
+            for found in across.map(partial(_outcome, self.tail, within), tasks(), ahead=12):
                 label, given = waiting.popleft()
                 yield label, found or cast(Other, given)
 

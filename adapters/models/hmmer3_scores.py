@@ -1,6 +1,9 @@
 """Score with an HMMER3 model, through pyhmmer."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +19,7 @@ from skerry.matrices.errors import InputError
 from skerry.matrices.sequences import SequenceBlock
 
 _SPARE_BITS = 0.5
+_IDLE_PIPELINES: defaultdict[str, list[plan7.Pipeline]] = defaultdict(list)
 
 
 @dataclass(eq=False)
@@ -41,23 +45,17 @@ class ForwardModel(TailModel):
         return ForwardRanker(self.alphabet, *_local_chances(self.hmm))
 
     def best(self, targets: SequenceBlock, floor: float) -> Scores:
-        best = np.full(len(targets), -np.inf)
-        hmm = self.hmm.copy()
-        for hit in self._pipeline(hmm, floor).search_hmm(hmm, self._digital(targets)):
-            best[int(hit.name)] = max(best[int(hit.name)], hit.score)
-        return best
-
-    def _pipeline(self, hmm: plan7.HMM, floor: float) -> plan7.Pipeline:
         """HMMER's fast filters would lose some of the tail, so the only one left on is exact."""
-        lowest = max(floor, -1e6)
-        if self.alphabet == DNA:
-            return plan7.LongTargetsPipeline(
-                hmm.alphabet, strand="watson", bias_filter=False, F1=0.3, F2=1, F3=1, T=lowest
-            )
-        # The bias only lowers a Forward score, so the filter can be set to pass all that may reach the floor.
-        hmm.evalue_parameters.f_tau, hmm.evalue_parameters.f_lambda = lowest - _SPARE_BITS - 1, 1
-        passing = math.exp(-1) if math.isfinite(floor) else 1
-        return plan7.Pipeline(hmm.alphabet, bias_filter=False, F1=1, F2=1, F3=passing, T=lowest)
+        best, hmm, lowest = np.full(len(targets), -np.inf), self.hmm.copy(), max(floor, -1e6)
+        with _pipeline(hmm.alphabet) as pipeline:
+            pipeline.T = lowest
+            if self.alphabet != DNA:
+                # The bias only lowers a Forward score, so the filter can pass all that may reach the floor.
+                hmm.evalue_parameters.f_tau, hmm.evalue_parameters.f_lambda = lowest - _SPARE_BITS - 1, 1
+                pipeline.F3 = math.exp(-1) if math.isfinite(floor) else 1
+            for hit in pipeline.search_hmm(hmm, self._digital(targets)):
+                best[int(hit.name)] = max(best[int(hit.name)], hit.score)
+        return best
 
     def _digital(self, targets: SequenceBlock) -> easel.DigitalSequenceBlock:
         theirs = self.hmm.alphabet
@@ -72,6 +70,23 @@ class ForwardModel(TailModel):
                 for index in range(len(targets))
             ),
         )
+
+
+@contextmanager
+def _pipeline(alphabet: easel.Alphabet) -> Iterator[plan7.Pipeline]:
+    """Lend an idle one. A pipeline refers to itself, so one that is dropped keeps its matrices for long."""
+    idle = _IDLE_PIPELINES[alphabet.symbols]
+    try:
+        pipeline = idle.pop()
+    except IndexError:
+        pipeline = (
+            plan7.Pipeline(alphabet, bias_filter=False, F1=1, F2=1)
+            if alphabet.is_amino()
+            else plan7.LongTargetsPipeline(alphabet, strand="watson", bias_filter=False, F1=0.3, F2=1, F3=1)
+        )
+    yield pipeline
+    pipeline.clear()
+    idle.append(pipeline)
 
 
 def forward_model(name: str, hmm: plan7.HMM, window: float | None) -> ForwardModel:

@@ -1,3 +1,4 @@
+import gc
 import gzip
 import json
 import math
@@ -10,6 +11,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from pyhmmer import plan7
 
 from skerry.adapters.files.calibration_files import load_calibrations
 from skerry.adapters.files.fasta import read_records
@@ -499,3 +501,15 @@ def test_the_plot_shows_real_and_decoy_scores(calibrate, tmp_path):
     calibrate("-", "--null", "reversed", "--plot", tmp_path / "a.svg", stdin=library(b"$a_b$") + plain(PSSM))
     drawn = (tmp_path / "a.svg").read_text()
     assert drawn.count("real sequences") == drawn.count("decoys: reversed") == 2 and "$a_b$" in drawn
+
+
+def test_a_library_does_not_pile_up_hmmers_pipelines(quick):
+    def pipelines():
+        calibrate_model(HMM, **quick)
+        return sum(isinstance(each, plan7.Pipeline) for each in gc.get_objects())
+
+    gc.disable()
+    try:
+        assert pipelines() == pipelines()
+    finally:
+        gc.enable()
