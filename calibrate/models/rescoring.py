@@ -16,7 +16,7 @@ _ROOM = 6
 """A ranker passes on so many times the hits that are wanted, as it overrates some and underrates others."""
 
 _PROMISING = 8
-"""So many times their number, by promise, hold most of the hits that are wanted."""
+"""So many times their number, by promise, hold most of the founders."""
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _GROWTH, _MARGIN = (4, 2, 2, 3, 5, 8, 0), 1.2
@@ -28,12 +28,13 @@ def ranked_scan(
 ) -> Scan:
     """What the ranker finds of the best share of the decoys, or of the best so many if those are more.
 
-    The `founders` are the best by the ranker itself, and so need no room for its mistakes.
+    The `founders` of chains are the best by the ranker itself, and need no room for its mistakes. A weighted
+    sample will do for them. It will not for a fitted tail, which one heavy hit can tilt.
     """
     room = 1 if scorer.ranker is scorer else _ROOM
     floor = pilot_floor(scorer.ranker, decoys, workers, share=share * room, count=max(count * room, founders))
-    wanted = max(share, max(count, founders) * decoys.database.mean_length / decoys.residues)
-    return scan(scorer.ranker, decoys, floor, workers, sure=_PROMISING * wanted)
+    sure = _PROMISING * founders * decoys.database.mean_length / decoys.residues if founders else 1
+    return scan(scorer.ranker, decoys, floor, workers, sure=sure)
 
 
 @dataclass(frozen=True)
