@@ -1,7 +1,7 @@
 """Check skerry's statistics against published figures: python scripts/validate.py [CHECK...] [--threads N]
 
 It prints the tables of docs/validation.md, and exits with 1 if a figure is missed. All checks take about
-7 minutes of CPU time, and `pam250` needs ssearch36. `altschul` runs only when it is named: it is the
+20 minutes of CPU time, and `pam250` needs ssearch36. `altschul` runs only when it is named: it is the
 paper's whole simulation, 4.5e12 cells.
 """
 

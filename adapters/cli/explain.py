@@ -41,7 +41,7 @@ _MEANINGS = {
     "shuffled_mean": "what the shuffles score on average",
     "shuffled_sd": "and their standard deviation",
     "standard_nats": "the evidence if both sequences were random; a nat is 1.44 bits",
-    "shift": "evidence taken off, as shuffles outscore random sequences",
+    "shift": "evidence taken off, as shuffles outscore random sequences; stop codons give some back",
     "stretch": "what is left is divided by this, as they also vary more",
     "repeats": "evidence taken off, as the hit is weaker without its repeats",
     "leaning": "evidence added, as the hit holds up without its repeats",
