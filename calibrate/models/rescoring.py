@@ -18,7 +18,6 @@ _ROOM = 6
 _PROMISING = 8
 """So many times their number, by promise, hold most of the founders."""
 
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _GROWTH, _MARGIN = (4, 2, 2, 3, 5, 8, 0), 1.2
 _HITS_A_TASK = 32
 
@@ -65,12 +64,13 @@ def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, worker
     ranks = ranked.counts
     even = sampling.hits * ranked.weights / np.maximum(ranks, min(sampling.count, 1) / 2)
     chances = np.minimum(1, even * np.minimum(1, sampling.widest / ranks))
-    # Steps of the golden ratio spread the chosen evenly, and a larger sample holds a smaller one.
-    draws = (stream(seed, b"rescoring").random() + _GOLDEN * np.arange(ranks.size)) % 1
-    scores = np.full(ranks.size, np.nan)
+    rng, scores = stream(seed, b"rescoring"), np.full(ranks.size, np.nan)
+    chosen, earlier = np.zeros(ranks.size, bool), np.zeros(ranks.size)
     for growth in _GROWTH:
-        chosen = draws < chances
-        new = np.flatnonzero(chosen & np.isnan(scores))
+        # Even steps along the summed chances, so that no run of ranks gets more than its share.
+        further = np.divide(chances - earlier, 1 - earlier, out=np.zeros(ranks.size), where=~chosen)
+        new = np.flatnonzero(np.diff(np.floor(np.cumsum(further) + rng.random()), prepend=0))
+        chosen[new], earlier = True, chances
         tasks = math.ceil(new.size / _HITS_A_TASK)
         parts = [new[start::tasks] for start in range(tasks)]
         blocks = (SequenceBlock.of(ranked.hits["letters"][part]) for part in parts)

@@ -506,7 +506,7 @@ def test_the_plot_shows_real_and_decoy_scores(calibrate, tmp_path):
 def test_a_library_does_not_pile_up_hmmers_pipelines(quick):
     def pipelines():
         calibrate_model(HMM, **quick)
-        return sum(isinstance(each, plan7.Pipeline) for each in gc.get_objects())
+        return sum(type(each) is plan7.Pipeline for each in gc.get_objects())
 
     gc.disable()
     try:

@@ -11,7 +11,8 @@ from skerry.calibrate.kernels.forward import MOST_BITS, ForwardProfile, forward_
 from skerry.calibrate.kernels.nudging import nudged
 from skerry.calibrate.models.comparing import calibrate_on
 from skerry.calibrate.models.decoys import Database, Decoys
-from skerry.calibrate.models.scanning import scan
+from skerry.calibrate.models.rescoring import Sampling, rescored
+from skerry.calibrate.models.scanning import HIT, Scan, scan
 from skerry.calibrate.models.tail import TailModel
 from skerry.calibrate.nulls import Null
 from skerry.calibrate.workers import ONE_THREAD, Workers
@@ -84,6 +85,25 @@ def test_a_poor_ranker_biases_nothing():
         found = calibrate_on(model, [decoys("window20", seed)], ONE_THREAD).calibration
         ratios.append(true_over_stated(found, true_tail("window20") / 3))
     assert abs(np.log(ratios).mean()) < math.log(1.5) and model.scored < 4 * 1500
+
+
+def test_a_sample_of_a_true_rankers_hits_miscounts_no_rank_by_more_than_one_weight():
+    class Spelled(Matches):
+        """A decoy's letters spell its score."""
+
+        ranker = Matches()
+
+        def best(self, targets, floor):
+            return targets.letters.view(np.float64)
+
+    ranked = np.zeros(3000, HIT)
+    ranked["score"], ranked["weight"] = (scores := -np.log(np.arange(1.0, 3001))), 1
+    ranked["letters"] = np.fromiter(scores.view(np.uint8).reshape(3000, -1), object)
+    scanned = Scan(ranked, np.array([30_000] * 2), np.array([10**7] * 2))
+    for seed in range(30):
+        sample = rescored(Spelled(), scanned, Sampling(60, 300, 600, 1), seed, ONE_THREAD)
+        assert sample.hits.size < 300
+        assert (abs(sample.counts - np.exp(-sample.scores)) < 1.2 * sample.weights).all()
 
 
 @dataclass
