@@ -46,12 +46,15 @@ class Sampling:
         So many are scored for each factor e of rank up to the widest, and ever fewer beyond it.
     count, error
         More are scored until sampling leaves no greater relative error in this count of decoys.
+    fewest_rounds
+        A first sample that happens to miss the overrated decoys also understates its own error.
     """
 
     hits: float
     widest: float
     count: float
     error: float
+    fewest_rounds: int = 1
 
 
 def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, workers: Workers) -> Scan:
@@ -66,7 +69,7 @@ def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, worker
     chances = np.minimum(1, even * np.minimum(1, sampling.widest / ranks))
     rng, scores = stream(seed, b"rescoring"), np.full(ranks.size, np.nan)
     chosen, earlier = np.zeros(ranks.size, bool), np.zeros(ranks.size)
-    for growth in _GROWTH:
+    for rounds, growth in enumerate(_GROWTH, 1):
         # Even steps along the summed chances, so that no run of ranks gets more than its share.
         further = np.divide(chances - earlier, 1 - earlier, out=np.zeros(ranks.size), where=~chosen)
         new = np.flatnonzero(np.diff(np.floor(np.cumsum(further) + rng.random()), prepend=0))
@@ -80,7 +83,7 @@ def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, worker
         hits["score"], hits["weight"] = scores[chosen], hits["weight"] / chances[chosen]
         sample = ranked.of(hits[hits["score"] >= ranked.scores[-1]])  # lower ones are not all there
         lowest = sample.above(sampling.count)["score"].min(initial=ranked.scores[0])
-        if _error(hits, chances[chosen], lowest) <= sampling.error:
+        if rounds >= sampling.fewest_rounds and _error(hits, chances[chosen], lowest) <= sampling.error:
             break
         # The ranker seldom underrates, so more are taken down to a little under the score that matters.
         reach = _MARGIN * ranks[ranked.scores >= lowest][-1]

@@ -87,10 +87,9 @@ class TailModel(Model):
             return measured_fit(self, decoys, self._on_line, workers)
         ranked = ranked_scan(self, decoys, workers, share=self.tail_share, count=NARROWEST)
         widest = self._widest(ranked.decoys)
-        # A laxer error stops a sample just where it has missed the overrated decoys, and tilts the line.
-        sampling = Sampling(
-            max(widest / 10, NARROWEST / 2), widest / 2, widest, error=0.6 / math.sqrt(widest)
-        )
+        # Sampling then moves the line less than other decoys of the same kind would.
+        hits, error = max(widest / 10, NARROWEST / 2), 1.15 / math.sqrt(widest)
+        sampling = Sampling(hits, widest / 2, widest, error, fewest_rounds=2)
         return self._extrapolated(decoys, rescored(self, ranked, sampling, decoys.seed, workers), None)
 
     def parameters(self, scanned: Scan, tail: Tail) -> tuple[float, float]:
