@@ -33,7 +33,6 @@ from skerry.calibrate.models.line import REFERENCE
 from skerry.calibrate.models.scanning import scan
 from skerry.calibrate.models.tail import fit_tail
 from skerry.calibrate.workers import ALL_CPUS
-from skerry.matrices.sequences import SequenceBlock
 
 TESTS = Path(__file__).resolve().parents[1] / "tests" / "adapters" / "test_calibrate_with_tools.py"
 PFTOOLS, HMMER3, HMMER2 = (
@@ -163,7 +162,7 @@ def counted_tail(model: Model, decoys: Decoys, floor: float, path: Path) -> tupl
         if isinstance(ranker := model.ranker, ForwardRanker):  # HMMER's correction only lowers this score
             plain = ForwardProfile.of(ranker.odds, ranker.moves, ranker.entries)
             bits = forward_bits(plain, block, np.arange(len(block)))
-            block = SequenceBlock.of(block[index] for index in np.flatnonzero(bits >= floor - 1))
+            block = block.take(np.flatnonzero(bits >= floor - 1))
         scores = model.best(block, floor)
         return scores[scores >= floor]
 

@@ -129,7 +129,7 @@ class _PairPicker:
         size = LANES * int(np.clip(_PASS_CELLS / (LANES * mean_cells), 1, _MOST_LANE_SETS))
         by_length = np.argsort(targets.lengths, kind="stable")
         self._members = np.split(by_length, range(size, len(targets) - 1, size))
-        self._groups = [SequenceBlock.of(targets[index] for index in group) for group in self._members]
+        self._groups = [targets.take(group) for group in self._members]
         self._passes = min(math.ceil(_BATCH_CELLS / (min(size, len(targets)) * mean_cells)), _MOST_PASSES)
 
     def batch(self, number: int) -> tuple[int, list[_Pass]]:

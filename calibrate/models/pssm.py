@@ -161,7 +161,7 @@ class Pssm(Model):
     def fitted_half(self, decoys: Decoys) -> Iterator[SequenceBlock]:
         for portion in self.portioned(decoys).portions():
             targets = self.targets(portion.decoys())
-            yield SequenceBlock.of(targets[index] for index in range(0, len(targets), 2))
+            yield targets.take(np.arange(0, len(targets), 2))
 
     def _as_line(self, fit: Fit) -> dict[str, float]:
         """μ, R1 and R2 for a decoy of mean length, with the length correction that holds at the cut-off."""

@@ -1,7 +1,5 @@
 """What a pair's letters say of the far tail of its shuffles, which their mean score does not show."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from skerry.calibrate.estimators.ungapped import ungapped_calibration
@@ -18,21 +16,16 @@ def inflation(sequences: SequenceBlock, pairs: Ints, scoring: ScoringSystem) -> 
 
     A few rare letters that match well, such as tryptophan or cysteine, are enough for that.
     """
-    odds, entropy = _odds_and_entropy(scoring)
+    ungapped = ungapped_calibration(scoring)
+    odds = np.exp(ungapped.lambda_ * scoring.matrix.scores)
     needed, which = np.unique(pairs, return_inverse=True)
     counts = np.array([np.bincount(sequences[at], minlength=len(odds)) for at in needed.tolist()])
     shares = (counts / counts.sum(axis=1, keepdims=True).clip(min=1))[which.reshape(-1, 2)]
     mean_odds = np.einsum("pa,ab,pb->p", shares[:, 0], odds, shares[:, 1])
-    return (np.log(mean_odds.clip(min=1)) / entropy).clip(max=_MOST_INFLATION)
+    return (np.log(mean_odds.clip(min=1)) / ungapped.H).clip(max=_MOST_INFLATION)
 
 
 def steepening(lengths: Floats, scoring: ScoringSystem) -> Floats:
     """A long alignment uses up the letters that match well, the sooner the fewer there are of each kind."""
     kinds = len(scoring.alphabet.letters) - 1
     return (_RUNNING_OUT * kinds / lengths.clip(min=1)).sum(axis=1).clip(max=_MOST_STEEPENING)
-
-
-@lru_cache(maxsize=4)
-def _odds_and_entropy(scoring: ScoringSystem) -> tuple[Floats, float]:
-    ungapped = ungapped_calibration(scoring)
-    return np.exp(ungapped.lambda_ * scoring.matrix.scores), ungapped.H

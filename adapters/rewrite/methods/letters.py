@@ -164,7 +164,7 @@ def _some(side: Side, rows: slice) -> Side:
     regions = side.regions
     if regions:
         needed, which = np.unique(regions.which[rows], return_inverse=True)
-        regions = Regions(SequenceBlock.of(regions.letters[at] for at in needed), which, regions.first[rows])
+        regions = Regions(regions.letters.take(needed), which, regions.first[rows])
     return replace(
         side,
         printed=side.printed[rows],
