@@ -48,7 +48,7 @@ class Null:
         code in the whole of it.
         """
         if self.name == "reversed":
-            return SequenceBlock.of(sequence[::-1] for sequence in block)
+            return SequenceBlock.of_bytes([sequence[::-1] for sequence in block.as_bytes()])
         if self.window is None:
             weights = np.bincount(block.letters) if frequencies is None else frequencies
             return SequenceBlock(random_letters(weights, block.letters.size, rng), block.offsets)
@@ -60,7 +60,7 @@ class Null:
 
     def decoy(self, sequence: str, *, seed: int = DEFAULT_SEED) -> str:
         """Return the decoy of one sequence, in any alphabet. `scramble` draws from its own letters."""
-        block = SequenceBlock.of([np.frombuffer(sequence.encode("latin-1"), np.uint8)])
+        block = SequenceBlock.of_bytes([sequence.encode("latin-1")])
         return self.decoys(block, stream(seed)).letters.tobytes().decode("latin-1") if sequence else ""
 
     def __str__(self) -> str:

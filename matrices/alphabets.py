@@ -54,9 +54,8 @@ class Alphabet:
 
     def encode(self, sequence: str | bytes) -> Codes:
         text = sequence.encode("latin-1", "replace") if isinstance(sequence, str) else sequence
-        codes = np.frombuffer(bytearray(text).translate(self._code_of_byte), np.uint8)
-        if codes.size and codes.max() == _UNKNOWN:
-            position = int(codes.argmax())
+        codes = bytearray(text).translate(self._code_of_byte)
+        if (position := codes.find(_UNKNOWN)) >= 0:
             symbol = sequence[position] if isinstance(sequence, str) else chr(text[position])
             raise InputError(
                 f"{symbol!r} is not in the {self.name} alphabet ({self.symbols})",
@@ -64,7 +63,7 @@ class Alphabet:
                 hint="check that the scoring system suits these sequences: "
                 "--matrix for proteins, --match and --mismatch for DNA",
             )
-        return codes
+        return np.frombuffer(codes, np.uint8)
 
     def decode(self, codes: Codes) -> str:
         return np.frombuffer(self.symbols.encode("latin-1"), np.uint8)[codes].tobytes().decode("latin-1")

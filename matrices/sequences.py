@@ -1,6 +1,6 @@
 """Many sequences packed into one array, as they travel to kernels and workers; cut up and sampled."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +25,17 @@ class SequenceBlock:
         parts = [np.empty(0, np.uint8), *sequences]
         return cls(np.concatenate(parts), np.cumsum([part.size for part in parts], dtype=np.int64))
 
+    @classmethod
+    def of_bytes(cls, sequences: Collection[bytes]) -> "SequenceBlock":
+        offsets = np.cumsum([0, *map(len, sequences)], dtype=np.int64)
+        return cls(np.frombuffer(bytearray().join(sequences), np.uint8), offsets)
+
+    def as_bytes(self, chosen: NDArray[np.intp] | slice = slice(None)) -> list[bytes]:
+        """Many short sequences are cut, kept and joined several times as fast in this form as in arrays."""
+        starts, ends = self.offsets[:-1][chosen].tolist(), self.offsets[1:][chosen].tolist()
+        codes = self.letters.tobytes()
+        return [codes[start:end] for start, end in zip(starts, ends, strict=True)]
+
     @property
     def packed(self) -> Packed:
         return self.letters, self.offsets
@@ -40,8 +51,7 @@ class SequenceBlock:
         return self.letters[self.offsets[index] : self.offsets[index + 1]]
 
     def take(self, chosen: NDArray[np.intp]) -> "SequenceBlock":
-        starts, ends = self.offsets[chosen].tolist(), self.offsets[chosen + 1].tolist()
-        return SequenceBlock.of([self.letters[start:end] for start, end in zip(starts, ends, strict=True)])
+        return SequenceBlock.of_bytes(self.as_bytes(chosen))
 
     def __iter__(self) -> Iterator[NDArray[np.uint8]]:
         return (self[index] for index in range(len(self)))

@@ -106,7 +106,7 @@ def main() -> None:
     # Imports make a great many objects and no garbage; searching them takes a fifth of a short run.
     gc.set_threshold(100_000)
     # A thread that comes back from a kernel should not wait long to start its next.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0001)
     try:
         skerry(prog_name="skerry")
     except SystemExit as ending:

@@ -5,12 +5,12 @@ import logging
 import re
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
-from types import MappingProxyType
-from typing import NamedTuple
+from itertools import starmap
+from typing import NamedTuple, cast
 
 from skerry.adapters.files import sequence_ids as ids
 from skerry.adapters.files.blast_database import BlastDatabase
@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 _NO_DESCRIPTION = ("", "No definition line", "No definition line found", "unnamed protein product")
 _SMALL_DATABASE = 20_000_000
 """Residues up to which unpacking a whole database beats starting blastdbcmd for every look-up."""
-_MOST_PACKED = 1 << 27
-_NAMES_KEPT = 1 << 15
+_MOST_IN_MEMORY, _MOST_PACKED = 1 << 25, 1 << 27
+_BYTES_KEPT, _BYTES_A_NAME = 1 << 26, 1 << 10
 _TILE = 1 << 18
 """Letters that one call of blastdbcmd fetches from a long sequence."""
 
@@ -45,21 +45,25 @@ class Wanted(NamedTuple):
     length: int | None = None
 
 
-@dataclass(frozen=True)
+Request = tuple[str, str, int | None]
+"""The fields of a `Wanted`. Plain tuples are quicker to make for each of a report's hits."""
+
+
+@dataclass(frozen=True, eq=False)
 class StoredSequence:
-    """A sequence whose letters are read when they are asked for, which must be while the store is open."""
+    """A sequence whose letters are read when they are asked for, which must be while the store is open.
+
+    `held` is how many of them are in memory.
+    """
 
     header: str
     length: int
-    _read: Callable[[int, int], bytes] = field(repr=False, compare=False)
-    _in_memory: bytes = field(default=b"", repr=False)
+    _read: Callable[[int, int], bytes] = field(repr=False)
+    held: int = 0
 
     @classmethod
     def of(cls, header: str, letters: bytes) -> "StoredSequence":
-        return cls(header, len(letters), lambda start, end: letters[start:end], letters)
-
-    def __hash__(self) -> int:
-        return hash(self.header)
+        return cls(header, len(letters), lambda start, end: letters[start:end], len(letters))
 
     @property
     def name(self) -> str:
@@ -78,10 +82,15 @@ class SequenceStore(ABC):
     size: DatabaseSize
     is_dna: bool
     place: str
-    _latest: Mapping[Wanted, list[StoredSequence]] = MappingProxyType({})
 
-    def find(self, wanted: Iterable[Wanted | str]) -> list[StoredSequence]:
+    def __init__(self) -> None:
+        self._known: dict[Request, StoredSequence | InputError] = {}
+        self._bytes_known = 0
+
+    def find(self, wanted: Iterable[Request | str]) -> list[StoredSequence]:
         """Return the sequences in the order asked. Ask for many at once: each call may run a program.
+
+        Within a call, equal requests get the same object.
 
         Raises
         ------
@@ -89,19 +98,15 @@ class SequenceStore(ABC):
             If a name fits no sequence (`MissingSequenceError`), several different ones, or one of
             another length.
         """
-        requests = [Wanted(each) if isinstance(each, str) else each for each in wanted]
-        distinct = list(dict.fromkeys(requests))
-        known = self._latest
-        new = iter(self._candidates([each for each in distinct if each not in known]))
-        chosen = {each: self._choose(each, known[each] if each in known else next(new)) for each in distinct}
-        return [chosen[request] for request in requests]
+        found = self._outcomes([Wanted(each) if isinstance(each, str) else each for each in wanted])
+        for each in found:
+            if isinstance(each, InputError):
+                raise each
+        return cast(list[StoredSequence], found)
 
-    def holds(self, wanted: Iterable[Wanted]) -> list[bool]:
+    def holds(self, wanted: Iterable[Request]) -> list[bool]:
         """Whether any sequence goes by each name. The next `find` need not look for these again."""
-        requests = list(wanted)
-        distinct = list(dict.fromkeys(requests))
-        self._latest = dict(zip(distinct, self._candidates(distinct), strict=True))
-        return [bool(self._latest[request]) for request in requests]
+        return [not isinstance(each, MissingSequenceError) for each in self._outcomes(list(wanted))]
 
     def packed(self) -> "PackedStore | None":
         """A copy to send to other machines, unless it would be too large."""
@@ -110,16 +115,30 @@ class SequenceStore(ABC):
     @abstractmethod
     def _candidates(self, requests: list[Wanted]) -> Iterable[list[StoredSequence]]: ...
 
-    def _choose(self, wanted: Wanted, candidates: list[StoredSequence]) -> StoredSequence:
+    def _outcomes(self, requests: list[Request]) -> list[StoredSequence | InputError]:
+        """A name that was asked for lately is not looked up again."""
+        known = list(map(self._known.get, requests))
+        unknown = dict.fromkeys(request for request, each in zip(requests, known, strict=True) if not each)
+        wanted = list(starmap(Wanted, unknown))
+        new = dict(zip(unknown, map(self._choose, wanted, self._candidates(wanted)), strict=True))
+        outcomes = [each or new[request] for request, each in zip(requests, known, strict=True)]
+        self._bytes_known += sum(_BYTES_A_NAME + getattr(each, "held", 0) for each in new.values())
+        if self._bytes_known > _BYTES_KEPT:
+            self._known, self._bytes_known = dict(zip(requests, outcomes, strict=True)), 0
+        else:
+            self._known.update(new)
+        return outcomes
+
+    def _choose(self, wanted: Wanted, candidates: list[StoredSequence]) -> StoredSequence | InputError:
         if len(candidates) == 1 and wanted.length in (None, candidates[0].length):
             return candidates[0]
         label = f"{wanted.name} ({wanted.description[:60]})" if _described(wanted) else wanted.name
         hint = "give the very sequences that were searched"
         if not candidates:
-            raise MissingSequenceError(f"there is no sequence {label}", place=self.place, hint=hint)
+            return MissingSequenceError(f"there is no sequence {label}", place=self.place, hint=hint)
         fitting = [each for each in candidates if wanted.length in (None, each.length)]
         if not fitting:
-            raise InputError(
+            return InputError(
                 f"{label} has {candidates[0].length:,} letters here and {wanted.length:,} in the report",
                 place=self.place,
                 hint=hint,
@@ -129,7 +148,7 @@ class SequenceStore(ABC):
         first, *others = fitting
         for other in others:
             if other.length != first.length or other.letters() != first.letters():
-                raise InputError(
+                return InputError(
                     f"{wanted.name} names different sequences: "
                     f"{first.header[:60]!r} and {other.header[:60]!r}",
                     place=self.place,
@@ -175,11 +194,11 @@ class _FastaStore(SequenceStore):
         open_files: ExitStack,
         index: RecordIndex | None = None,
     ) -> None:
+        super().__init__()
         if index is not None:
             self._index = index
         self._path, self._open_files, self.place = path, open_files, name_of(path)
         self._database, self._warned = database, False
-        self._named = lru_cache(_NAMES_KEPT)(self._look_up)
         # A database that tells its size need not be unpacked for that.
         self.size = (database and database.size) or DatabaseSize(self._index.residues, self._index.sequences)
         self.is_dna = (database or self._index).is_dna
@@ -189,7 +208,11 @@ class _FastaStore(SequenceStore):
         with ExitStack() as source:
             stream = source.enter_context(open_fasta(self._path))
             if stream.seekable():
-                self._open_files.enter_context(source.pop_all())
+                if stream.seek(0, io.SEEK_END) <= _MOST_IN_MEMORY:
+                    stream.seek(0)
+                    stream = io.BytesIO(stream.read())
+                else:
+                    self._open_files.enter_context(source.pop_all())
                 return index_of(stream, self._path, self.place)
             file = self._open_files.enter_context(tempfile.TemporaryFile(prefix="skerry-"))
             copy_to_scratch(stream, file, self.place)
@@ -210,10 +233,8 @@ class _FastaStore(SequenceStore):
         return PackedStore(text, self.place) if len(text) <= _MOST_PACKED else None
 
     def _candidates(self, requests: list[Wanted]) -> Iterator[list[StoredSequence]]:
-        return map(self._named, requests)
-
-    def _look_up(self, wanted: Wanted) -> list[StoredSequence]:
-        return [self._sequence(record, wanted.length) for record in self._records(wanted)]
+        for wanted in requests:
+            yield [self._sequence(record, wanted.length) for record in self._records(wanted)]
 
     def _records(self, wanted: Wanted) -> list[int]:
         position = ids.position_in_file(wanted.name)
@@ -271,6 +292,7 @@ class _FastaStore(SequenceStore):
 
 class _BlastStore(SequenceStore):
     def __init__(self, database: BlastDatabase) -> None:
+        super().__init__()
         self._database = database
         self.size, self.is_dna, self.place = database.size, database.is_dna, database.place
         self._tile = lru_cache(256)(self._fetch_tile)

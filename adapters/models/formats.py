@@ -57,7 +57,8 @@ class Entry:
 
     def field(self, tag: str) -> str | None:
         """The first word after a tag that starts a line."""
-        found = re.search(rf"(?:^|[\r\n\xbf]){tag}[ \t]+([^ \t\r\n]+)", self.text)
+        # A pattern that begins with plain letters is found many times as fast.
+        found = re.search(rf"{tag}(?<![^\r\n\xbf]{tag})[ \t]+([^ \t\r\n]+)", self.text)
         return decode(found[1].encode("latin-1")) if found else None
 
     def required(self, tag: str) -> str:

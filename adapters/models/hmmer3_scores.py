@@ -60,14 +60,11 @@ class ForwardModel(TailModel):
     def _digital(self, targets: SequenceBlock) -> easel.DigitalSequenceBlock:
         theirs = self.hmm.alphabet
         codes = bytes(_easel_codes(self.alphabet, theirs)).ljust(256, b"\0")
-        letters, offsets = targets.letters.tobytes().translate(codes), targets.offsets.tolist()
         return easel.DigitalSequenceBlock(
             theirs,
             (
-                easel.DigitalSequence(
-                    theirs, name=str(index), sequence=letters[offsets[index] : offsets[index + 1]]
-                )
-                for index in range(len(targets))
+                easel.DigitalSequence(theirs, name=str(index), sequence=letters.translate(codes))
+                for index, letters in enumerate(targets.as_bytes())
             ),
         )
 

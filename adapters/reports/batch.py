@@ -38,11 +38,15 @@ class Name(NamedTuple):
 
 
 class Decoded(Sequence[Item]):
-    """Names or letters that are decoded only when they are asked for."""
+    """Names or letters that are decoded only when they are asked for. `decode_all` may be quicker for all."""
 
-    def __init__(self, count: int, decode: Callable[[int], Item]) -> None:
-        self._indices = range(count)
-        self._decode = decode
+    def __init__(
+        self,
+        count: int,
+        decode: Callable[[int], Item],
+        decode_all: Callable[[], Iterator[Item]] | None = None,
+    ) -> None:
+        self._indices, self._decode, self._decode_all = range(count), decode, decode_all
 
     def __len__(self) -> int:
         return len(self._indices)
@@ -53,11 +57,11 @@ class Decoded(Sequence[Item]):
     def __reduce__(self) -> tuple[Any, ...]:
         """A `partial` pickles, and leaves the decoding to the receiver; a closure does not."""
         if isinstance(self._decode, partial):
-            return Decoded, (len(self), self._decode)
+            return Decoded, (len(self), self._decode, self._decode_all)
         return list, (list(self),)
 
     def __iter__(self) -> Iterator[Item]:
-        return map(self._decode, self._indices)
+        return self._decode_all() if self._decode_all else map(self._decode, self._indices)
 
 
 Names = Decoded[Name]

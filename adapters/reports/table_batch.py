@@ -1,6 +1,7 @@
 """A stretch of a table as a batch, and the way back to text."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -162,8 +163,9 @@ class Table:
         return Names(len(self._sections), name)
 
     def _names(self, id_column: str, title_column: str, rows: Ints) -> Names:
-        cells = [self._cells[c] if c in self._cells else None for c in (id_column, title_column)]  # noqa: SIM401
-        return Names(rows.size, partial(_name_in, cells, rows))
+        absent = Ranges(self._text, *np.zeros((2, rows.size), np.intp))
+        cells = [self._cells[c][rows] if c in self._cells else absent for c in (id_column, title_column)]
+        return Names(rows.size, partial(_name_in, cells), partial(_names_in, cells))
 
     def _write(self, batch: Batch, revision: Revision) -> bytes:
         draft = Draft(self._text)
@@ -262,5 +264,12 @@ def _first_cells(cells: Cells, name: str) -> list[str]:
     return [cells[name].string(row) for row in range(min(len(cells.rows), 50))] if name in cells else []
 
 
-def _name_in(cells: list[Ranges | None], rows: Ints, at: int) -> Name:
-    return Name(*("" if column is None else unescaped(column.string(rows[at])) for column in cells))
+def _name_in(cells: list[Ranges], at: int) -> Name:
+    return Name(*(unescaped(column.string(at)) for column in cells))
+
+
+def _names_in(cells: list[Ranges]) -> Iterator[Name]:
+    columns = [column.strings() for column in cells]
+    if any(mark in cells[0].text.data for mark in (b'"', b"'")):
+        columns = [list(map(unescaped, column)) for column in columns]
+    return map(Name._make, zip(*columns, strict=True))

@@ -80,6 +80,13 @@ class Ranges:
     def string(self, index: int | np.integer) -> str:
         return decode(self.raw(index))
 
+    def strings(self) -> list[str]:
+        data, spans = self.text.data, zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+        if data.isascii():
+            whole = data.decode()
+            return [whole[start:end] for start, end in spans]
+        return [decode(data[start:end]) for start, end in spans]
+
     def owners(self, offsets: Ints) -> Ints:
         """The number of the place that each offset lies in, or -1."""
         index = np.searchsorted(self.starts, offsets, "right") - 1

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
@@ -22,7 +23,7 @@ from skerry.matrices.errors import InputError
 from skerry.matrices.scoring import ScoringSystem
 
 if TYPE_CHECKING:
-    from skerry.adapters.files.sequence_store import SequenceStore, StoredSequence, Wanted
+    from skerry.adapters.files.sequence_store import Request, SequenceStore, StoredSequence
 
 Made = TypeVar("Made")
 Side = Literal["query", "db"]
@@ -159,16 +160,16 @@ class Run:
         return lengths
 
 
-def _wanted(batch: Batch, side: Side, chosen: Ints | None, any_length: bool) -> "list[Wanted]":
-    from skerry.adapters.files.sequence_store import Wanted
-
+def _wanted(batch: Batch, side: Side, chosen: Ints | None, any_length: bool) -> "list[Request]":
     names: Sequence[Name] = batch.queries if side == "query" else batch.targets
     lengths = batch.query_lengths if side == "query" else batch.target_lengths
+    if chosen is not None:
+        names, lengths = [names[at] for at in chosen.tolist()], lengths[chosen]
     wanted = [
-        Wanted(*names[at], None if any_length or math.isnan(lengths[at]) else int(lengths[at]))
-        for at in (range(len(names)) if chosen is None else chosen.tolist())
+        (name, description, None if any_length or math.isnan(length) else int(length))
+        for (name, description), length in zip(names, lengths.tolist(), strict=True)
     ]
-    if not all(each.name or each.description for each in wanted):
+    if not all(name or description for name, description, _ in wanted):
         raise InputError(
             f"the report does not name all its {'queries' if side == 'query' else 'targets'}",
             hint="search again with the columns qseqid and sseqid",
@@ -180,8 +181,9 @@ def _printed(batch: Batch, side: Side, chosen: Ints | None) -> "list[StoredSeque
     from skerry.adapters.files.sequence_store import StoredSequence
 
     names, letters = batch.queries if side == "query" else batch.targets, batch.sequences[side]
+    stored = cache(StoredSequence.of)  # as from a store, equal ones are one object
     return [
-        StoredSequence.of(names[at].label, letters[at].upper().encode("latin-1", "replace"))
+        stored(names[at].label, letters[at].upper().encode("latin-1", "replace"))
         for at in (range(len(names)) if chosen is None else chosen.tolist())
     ]
 

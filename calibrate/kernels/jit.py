@@ -121,7 +121,7 @@ class _SealedCache:
 
             signature, compiled = arguments
             if not compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
-                self._write(signature, dumps(compiled._reduce()))
+                self._write(signature, dumps(_without_empty_environments(compiled._reduce())))
 
     def _read(self, signature: Any) -> bytes | None:
         for path in self._paths(signature):
@@ -161,6 +161,13 @@ class _SealedCache:
         variant = (_HERE, sys.version_info[:2], target_cpu(), numba.config.BOUNDSCHECK, *map(str, signature))
         name = f"{self._name}-{hashlib.sha256(repr(variant).encode()).hexdigest()[:16]}.kernel"
         return [folder / name for folder in folders]
+
+
+def _without_empty_environments(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Those of Numba's own functions hold nothing that a kernel reads, and each would import its module."""
+    with suppress(Exception):
+        return *parts[:-1], tuple(environment for environment in parts[-1] if environment.consts)
+    return parts
 
 
 class _CompilingNotice(event.Listener):

@@ -11,7 +11,6 @@ from skerry.calibrate.kernels.lanes import STRIP, lane_widths, sequence_of
 from skerry.calibrate.kernels.shuffling import Groups, shuffle_lanes
 from skerry.calibrate.kernels.smith_waterman import Batches, lane_scores
 from skerry.calibrate.kernels.vectors import VECTOR_BYTES, splat, store, vectors_abreast
-from skerry.matrices.alphabets import Codes
 from skerry.matrices.integer_scores import IntegerScores
 from skerry.matrices.sequences import Packed, SequenceBlock
 
@@ -20,7 +19,7 @@ _MANY = 512
 
 def score_in_bytes(
     points: NDArray[np.int64],
-    pairs: Sequence[tuple[Codes, Codes]],
+    pairs: Sequence[tuple[bytes, bytes]],
     seeds: NDArray[np.int64],
     scores: IntegerScores,
     groups: Groups,
@@ -33,7 +32,7 @@ def score_in_bytes(
         if not unknown.size or width.lanes != VECTOR_BYTES:
             break
         queries, targets = map(
-            SequenceBlock.of, zip(*(pairs[index] for index in unknown.tolist()), strict=True)
+            SequenceBlock.of_bytes, zip(*(pairs[index] for index in unknown.tolist()), strict=True)
         )
         room = np.empty((abreast, targets.lengths.max() + STRIP, VECTOR_BYTES), np.uint8)
         found = np.zeros((unknown.size, count + -count % (abreast * VECTOR_BYTES)), np.int64)

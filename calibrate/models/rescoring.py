@@ -76,7 +76,7 @@ def rescored(scorer: Scorer, ranked: Scan, sampling: Sampling, seed: int, worker
         chosen[new], earlier = True, chances
         tasks = math.ceil(new.size / _HITS_A_TASK)
         parts = [new[start::tasks] for start in range(tasks)]
-        blocks = (SequenceBlock.of(ranked.hits["letters"][part]) for part in parts)
+        blocks = (SequenceBlock.of_bytes(ranked.hits["letters"][part]) for part in parts)
         for part, found in zip(parts, workers.map(partial(_in_full, scorer), blocks), strict=True):
             scores[part] = found
         hits = ranked.hits[chosen]

@@ -28,7 +28,7 @@ HIT = np.dtype(
         ("half", np.int8),  # of the real sequences
         ("family", np.int64),  # hits that were bred from one decoy are not independent
         ("start", np.int64),  # in the real sequence, of which a long DNA's decoy is a piece
-        ("letters", object),
+        ("letters", object),  # as bytes
     ]
 )
 
@@ -222,7 +222,7 @@ def _scan_portions(scorer: Scorer, floor: float, sure: float, portions: list[Por
     hits["start"] = starts - sources[np.searchsorted(sources, starts, side="right") - 1]
     hits["weight"] = weights
     if not scorer.spans_chromosomes:
-        hits["letters"] = np.fromiter((targets[owner].copy() for owner in owners), object, owners.size)
+        hits["letters"] = np.fromiter(targets.as_bytes(owners), object, owners.size)
     residues = np.bincount(halves, targets.lengths, minlength=2).astype(np.int64)
     return Scan(hits, np.bincount(halves, minlength=2), residues)
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import count, pairwise, starmap
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,19 +95,22 @@ def _wander(scorer: Scorer, window: int, bounds: NDArray[np.float64], walk: _Wal
     from skerry.calibrate.kernels.nudging import copy_sequences, nudged
 
     chains, rate, rng = walk.starts, walk.rate, walk.rng
-    block = SequenceBlock.of(chains["letters"])
+    block = SequenceBlock.of_bytes(chains["letters"])
     now, lengths, starts = block.letters, block.lengths, chains["start"].copy()
     steps = int(np.clip(_STEPS * _LONG / lengths.max(), _FEWEST_STEPS, _STEPS))
     owners, scores, letters = [np.arange(chains.size)], [chains["score"]], list(chains["letters"])
-    state, visits, places = np.arange(chains.size), [], list(starmap(slice, pairwise(block.offsets.tolist())))
+    state, visits = np.arange(chains.size), []
     for _ in range(steps):
         changes = np.ceil(2 * rate * lengths * rng.random(chains.size)).astype(np.int64)
-        tried = nudged(now, block.offsets, starts, window, bounds, changes, rng.random((changes.sum(), 2)))
-        found = scorer.best(SequenceBlock(tried, block.offsets), walk.level)
+        draws = rng.random((changes.sum(), 2))
+        tried = SequenceBlock(
+            nudged(now, block.offsets, starts, window, bounds, changes, draws), block.offsets
+        )
+        found = scorer.best(tried, walk.level)
         moved = np.flatnonzero(found >= walk.level)
-        copy_sequences(tried, now, block.offsets, moved)
+        copy_sequences(tried.letters, now, block.offsets, moved)
         state[moved] = len(letters) + np.arange(moved.size)
-        letters += [tried[places[chain]] for chain in moved.tolist()]
+        letters += tried.as_bytes(moved)
         owners.append(moved)
         scores.append(found[moved])
         visits.append(state.copy())

@@ -130,6 +130,11 @@ class PairMethod:
         scores = self.scoring.matrix.scores
         return self.null is None and np.array_equal(scores, scores.T)
 
+    def load(self) -> None:
+        """Load the first kernel that `measure` runs. Until then there is no work for a second thread."""
+        if not self.null:
+            Repeats(SequenceBlock.of_bytes([bytes(1)]), self.scoring)
+
     def measure(self, hits: Hits) -> NDArray[Any]:
         """Return an `EVIDENCE` record for each alignment."""
         bands, evidence = hits.bands, np.full(len(hits.lengths), np.nan, EVIDENCE)
@@ -176,7 +181,8 @@ class PairMethod:
     def _shuffle(self, bands: Bands) -> tuple[Ints, Ints, Floats, Floats]:
         """The lengths of each alignment's two regions, and their shuffles' mean and deviation."""
         distinct, which = np.unique(bands.pairs, axis=0, return_inverse=True)
-        pairs = [(bands.sequences[query], bands.sequences[target]) for query, target in distinct.tolist()]
+        letters = bands.sequences.as_bytes(distinct.ravel())
+        pairs = list(zip(letters[::2], letters[1::2], strict=True))
         if self._either_way:
             pairs = [longer_last(*pair) for pair in pairs]
         seeds = [pair_seed(self.seed, *pair) for pair in pairs]

@@ -1,7 +1,6 @@
 """Discount the letters of repeats and biased stretches, which match those of their like by chance."""
 
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,12 +47,13 @@ class RepeatModel:
 
         if self._letters_known > _LETTERS_KEPT:
             self._known, self._letters_known = {}, 0
-        known, texts = self._known, _cut(sequences.letters, sequences.offsets)
-        if new := list(dict.fromkeys(text for text in texts if text not in known)):
-            block = SequenceBlock.of(np.frombuffer(text, np.uint8) for text in new)
-            known.update(zip(new, _cut(predictability(block.packed, self.odds), block.offsets), strict=True))
+        known, texts = self._known, sequences.as_bytes()
+        if new := list(set(texts).difference(known)):
+            block = SequenceBlock.of_bytes(new)
+            found = SequenceBlock(predictability(block.packed, self.odds), block.offsets)
+            known.update(zip(new, found.as_bytes(), strict=True))
             self._letters_known += block.letters.size
-        return np.frombuffer(bytearray().join([known[text] for text in texts]), np.uint8)
+        return SequenceBlock.of_bytes([known[text] for text in texts]).letters
 
 
 @lru_cache(maxsize=4)
@@ -80,8 +80,3 @@ class Repeats:
         places = self._places[self.discounts[self._places] >= self._model.repetitive]
         letters, offsets = self._sequences.packed
         return SequenceBlock(np.delete(letters, places), offsets - np.searchsorted(places, offsets))
-
-
-def _cut(values: NDArray[np.uint8], offsets: Ints) -> list[bytes]:
-    joined = values.tobytes()
-    return [joined[start:end] for start, end in pairwise(offsets.tolist())]

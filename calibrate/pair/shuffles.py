@@ -19,6 +19,8 @@ from skerry.matrices.sequences import SequenceBlock
 LANES = 32
 """Shuffles are made this many at a time."""
 
+Letters = Codes | bytes
+
 Scores = IntegerScores | HybridWeights
 """The first stands for Smith-Waterman alignment, the second for hybrid alignment."""
 
@@ -83,22 +85,19 @@ def local_scores(query: Codes, targets: SequenceBlock, scores: Scores) -> NDArra
     return best_scores(query, targets, scores).astype(float) * scores.unit
 
 
-def longer_last(one: Codes, other: Codes) -> tuple[Codes, Codes]:
+def longer_last(one: bytes, other: bytes) -> tuple[bytes, bytes]:
     """Shuffles blur a short sequence's biased stretches more than a long one's, so it stays as it is."""
-    in_order = one.size < other.size if one.size != other.size else one.tobytes() <= other.tobytes()
-    return (one, other) if in_order else (other, one)
+    return (one, other) if (len(one), one) <= (len(other), other) else (other, one)
 
 
-def pair_seed(seed: int, query: Codes, target: Codes) -> int:
+def pair_seed(seed: int, query: Letters, target: Letters) -> int:
     """A pair's shuffles depend on its letters and the user's seed alone."""
-    digest = blake2b(
-        b"%d,%d," % (seed, query.size) + query.tobytes() + target.tobytes(), digest_size=8
-    ).digest()
+    digest = blake2b(b"%d,%d,%b%b" % (seed, len(query), bytes(query), bytes(target)), digest_size=8).digest()
     return int.from_bytes(digest) >> 2
 
 
 def shuffled_scores(
-    pairs: Sequence[tuple[Codes, Codes]], seeds: ArrayLike, scores: Scores, shuffle: Shuffle, count: int
+    pairs: Sequence[tuple[Letters, Letters]], seeds: ArrayLike, scores: Scores, shuffle: Shuffle, count: int
 ) -> NDArray[np.float64]:
     """Return a row of `count` scores for each pair. None is dropped or cut short for being too high.
 
@@ -111,11 +110,12 @@ def shuffled_scores(
     if isinstance(scores, IntegerScores):
         from skerry.calibrate.kernels.shuffled_pairs import score_in_bytes
 
-        turned = [(query, shuffle.start(target)) for query, target in pairs]
+        direction = -1 if shuffle.reverse else 1
+        turned = [(bytes(query), bytes(target)[::direction]) for query, target in pairs]
         unknown = score_in_bytes(points, turned, starts, scores, (shuffle.window, shuffle.stride))
     found = points.astype(float) * score_step(scores)
     for index in unknown.tolist():
-        query, target = pairs[index]
+        query, target = SequenceBlock.of_bytes([bytes(each) for each in pairs[index]])
         for first in range(0, count, LANES):
             shuffles = shuffled_targets(target, shuffle, int(starts[index]) + first)
             found[index, first : first + LANES] = local_scores(query, SequenceBlock.of(shuffles), scores)

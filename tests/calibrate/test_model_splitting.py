@@ -98,7 +98,7 @@ def test_a_sample_of_a_true_rankers_hits_miscounts_no_rank_by_more_than_one_weig
 
     ranked = np.zeros(3000, HIT)
     ranked["score"], ranked["weight"] = (scores := -np.log(np.arange(1.0, 3001))), 1
-    ranked["letters"] = np.fromiter(scores.view(np.uint8).reshape(3000, -1), object)
+    ranked["letters"] = np.fromiter((score.tobytes() for score in scores), object)
     scanned = Scan(ranked, np.array([30_000] * 2), np.array([10**7] * 2))
     for seed in range(30):
         sample = rescored(Spelled(), scanned, Sampling(60, 300, 600, 1), seed, ONE_THREAD)

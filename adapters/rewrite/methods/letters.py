@@ -24,7 +24,6 @@ from skerry.adapters.tools.tool import Search
 from skerry.calibrate.pair.hits import LONGEST_ALIGNMENT
 from skerry.calibrate.pair.shuffles import LANES
 from skerry.calibrate.pair.stretches import StretchMethod
-from skerry.matrices.sequences import SequenceBlock
 
 _TASK_LETTERS, _ROW_LETTERS = 200_000, 100
 """A task takes about a fifth of a second. Besides its own letters, a row takes as long as so many do."""
@@ -123,7 +122,7 @@ class Letters:
         regions = None
         if self._run.has(batch, name) and (name == "query" or printed is None):
             places, letters, which, first = self._planner.side(batch, name, ends.T)
-            regions = Regions(SequenceBlock.of(letters), which, first)
+            regions = Regions(letters, which, first)
         else:
             # After -query_loc, positions lie beyond the length that is stated.
             length = _whole_numbers(stated)

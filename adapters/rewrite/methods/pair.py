@@ -68,7 +68,10 @@ def pair_method(search: Search, run: Run, kind: type[Method]) -> Method:
         standard = hybrid_calibration(scoring, seed=options.seed, workers=options.workers)
     searched = None if scoring is search.scoring else search.scoring
     shuffles = options.shuffles or LANES
-    return kind(scoring, standard, options.null, shuffles, options.algorithm, options.seed, searched)
+    method = kind(scoring, standard, options.null, shuffles, options.algorithm, options.seed, searched)
+    if not options.workers.executor:
+        method.load()
+    return method
 
 
 def _measure(task: _Task) -> NDArray[Any]:

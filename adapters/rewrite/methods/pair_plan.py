@@ -1,9 +1,9 @@
 """Find the letters behind each row of a report, and cut a batch into tasks for the pair method."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import pairwise, product
+from functools import lru_cache, partial
+from itertools import count, pairwise, product, repeat, starmap
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from skerry.adapters.rewrite.strands import Places, Strand
 from skerry.adapters.tools.tool import Search
 from skerry.calibrate.pair.alignments import Bands, best_alignment
 from skerry.calibrate.pair.hits import Hits, measured_share, region_around
-from skerry.matrices.alphabets import Alphabet, Codes
+from skerry.matrices.alphabets import Alphabet
 from skerry.matrices.errors import InputError
 from skerry.matrices.sequences import SequenceBlock
 
@@ -26,13 +26,20 @@ _LIKELY_SHUFFLED = 1e-25
 _MOST_CELLS_TO_SEARCH = 1e9
 _REGIONS_KEPT = 1 << 15
 
+_Region = tuple[StoredSequence, int | None, int, int, int, int]
+"""A sequence, its genetic code, whether it is reversed, its frame, and a start and an end."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The rows of a batch. `share` is how much of a very long alignment is measured."""
+    """The rows of a batch. `share` is how much of a very long alignment is measured.
+
+    A region's letters are read only when a task needs them, so that the first task need not wait for all.
+    """
 
     batch: Batch
-    regions: list[Codes]
+    regions: list[_Region]
+    read: Callable[[Iterable[_Region]], SequenceBlock]
     pairs: Ints
     extents: Ints
     lengths: Ints
@@ -42,13 +49,13 @@ class Plan:
 
     def tasks(self, effort: float, all_shuffled: bool) -> Iterator[Hits]:
         """The rows in their order. `effort` is the cost of a cell over that of the usual shuffles."""
-        cells = np.array([each.size for each in self.regions])[self.pairs].prod(axis=1)
+        cells = np.array([end - start for _, _, _, _, start, end in self.regions])[self.pairs].prod(axis=1)
         shuffled = all_shuffled | ~(self.batch.evalue < _LIKELY_SHUFFLED)
         task = np.cumsum(effort * (cells * np.where(shuffled, 1, 0.05) + _ROW_CELLS)) // _TASK_CELLS
         for first, end in pairwise([0, *(np.flatnonzero(np.diff(task)) + 1).tolist(), task.size]):
             rows = slice(first, end)
             needed, pairs = np.unique(self.pairs[rows], return_inverse=True)
-            sequences = SequenceBlock.of([self.regions[at] for at in needed.tolist()])
+            sequences = self.read([self.regions[at] for at in needed.tolist()])
             bands = Bands.around(sequences, pairs.reshape(-1, 2), self.extents[rows])
             yield Hits(bands, self.lengths[rows], self.may_grow[rows])
 
@@ -58,7 +65,7 @@ class Planner:
 
     def __init__(self, search: Search, run: Run) -> None:
         self._search, self._run = search, run
-        self._letters = lru_cache(_REGIONS_KEPT)(_letters)
+        self._letters = lru_cache(_REGIONS_KEPT)(partial(_letters, search.scoring.alphabet))
 
     def plan(self, batch: Batch) -> Plan:
         search, at = self._search, batch.alignments()
@@ -85,13 +92,13 @@ class Planner:
         spans = np.stack([query.end - query.start, target.end - target.start])
         share, straying = measured_share(spans, columns)
 
-        regions: list[Codes] = []
+        regions: list[_Region] = []
         pairs, extents = [], []
         for side, (places, span) in enumerate(zip((query, target), (spans * share).astype(int), strict=True)):
             measured = places._replace(end=places.start + span)
-            letters, which, first = self._regions(stored, numbers[side], measured, codes[side])
+            distinct, which, first = _regions(stored, numbers[side], measured, codes[side])
             pairs.append(len(regions) + which)
-            regions += letters
+            regions += distinct
             extents += [measured.start - first, measured.end - first]
 
         # Rows may come in any order, and the result must not depend on it.
@@ -101,6 +108,7 @@ class Planner:
         return Plan(
             batch,
             regions,
+            self._read,
             pairs=np.stack(pairs, axis=1),
             extents=np.stack([*extents, straying], axis=1),
             lengths=np.stack(
@@ -111,12 +119,16 @@ class Planner:
             stored_target_lengths=np.array([each.length for each in stored])[numbers[1]],
         )
 
-    def side(self, batch: Batch, side: Side, ends: Ints) -> tuple[Places, list[Codes], Ints, Ints]:
+    def side(self, batch: Batch, side: Side, ends: Ints) -> tuple[Places, SequenceBlock, Ints, Ints]:
         """The places of the rows on one side alone, and their `_regions`."""
         code = self._search.query_code if side == "query" else self._search.target_code
         stored, numbers = self._distinct(batch, side)
         places = self._places(stored, numbers, ends, code)
-        return places, *self._regions(stored, numbers, places, code)
+        regions, which, first = _regions(stored, numbers, places, code)
+        return places, self._read(regions), which, first
+
+    def _read(self, regions: Iterable[_Region]) -> SequenceBlock:
+        return SequenceBlock.of_bytes(list(starmap(self._letters, regions)))
 
     def _sequences(self, batch: Batch) -> tuple[list[StoredSequence], Ints]:
         """The distinct sequences, and the numbers among them of each row's query and of its target."""
@@ -129,9 +141,8 @@ class Planner:
             sequences = self._run.sequences(batch, side, with_hits, any_length=self._search.query_range)
         else:
             sequences, of_row = self._run.sequences(batch, side), batch.hit
-        seen: dict[StoredSequence, int] = {}
-        numbers = np.array([seen.setdefault(each, len(seen)) for each in sequences])
-        return list(seen), numbers[of_row]
+        number_of = dict(zip(dict.fromkeys(sequences), count()))
+        return list(number_of), np.array([number_of[each] for each in sequences])[of_row]
 
     def _places(self, stored: list[StoredSequence], numbers: Ints, ends: Ints, code: int | None) -> Places:
         (first, last), length = ends.T, np.array([each.length for each in stored])[numbers]
@@ -140,19 +151,6 @@ class Planner:
             # This words the errors.
             Strand.holding(stored[numbers[row]], first[row], last[row], self._search.scoring.alphabet, code)
         return Places.of(first, last, length, code)
-
-    def _regions(
-        self, stored: list[StoredSequence], numbers: Ints, places: Places, code: int | None
-    ) -> tuple[list[Codes], Ints, Ints]:
-        """The distinct regions around the places, which of them each row has, and where that starts."""
-        first, end = region_around(places.start, places.end, places.length)
-        distinct, which = _distinct_rows(numbers, places.reverse, places.frame, first, end)
-        alphabet = self._search.scoring.alphabet
-        return (
-            [self._letters(stored[number], alphabet, code, *place) for number, *place in distinct],
-            which,
-            first,
-        )
 
     def _search_again(self, query: StoredSequence, target: StoredSequence) -> tuple[list[int], int]:
         """The ends of the best alignment as a report would print them, and the most columns it can have."""
@@ -168,10 +166,20 @@ class Planner:
         return max(found, key=lambda each: each[0])[1:]
 
 
+def _regions(
+    stored: list[StoredSequence], numbers: Ints, places: Places, code: int | None
+) -> tuple[list[_Region], Ints, Ints]:
+    """The distinct regions around the places, which of them each row has, and where that starts."""
+    first, end = region_around(places.start, places.end, places.length)
+    distinct, which = _distinct_rows(numbers, places.reverse, places.frame, first, end)
+    owners, *where = distinct.T.tolist()
+    return list(zip([stored[number] for number in owners], repeat(code), *where)), which, first
+
+
 def _letters(
-    sequence: StoredSequence, alphabet: Alphabet, code: int | None, reverse: int, frame: int, *ends: int
-) -> Codes:
-    return Strand(sequence, alphabet, bool(reverse), code, frame).codes(*ends)
+    alphabet: Alphabet, sequence: StoredSequence, code: int | None, reverse: int, frame: int, *ends: int
+) -> bytes:
+    return Strand(sequence, alphabet, bool(reverse), code, frame).codes(*ends).tobytes()
 
 
 def _printed(strand: Strand, start: int, end: int) -> tuple[int, int]:
@@ -181,14 +189,14 @@ def _printed(strand: Strand, start: int, end: int) -> tuple[int, int]:
     return (length + 1 - first, length + 1 - last) if strand.reverse else (first, last)
 
 
-def _distinct_rows(*columns: Ints) -> tuple[list[list[int]], Ints]:
+def _distinct_rows(*columns: Ints) -> tuple[Ints, Ints]:
     """As `np.unique` along an axis, which takes ten times as long."""
     order = np.lexsort(columns)
     rows = np.stack(columns, axis=1)[order]
     new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
     which = np.empty_like(order)
     which[order] = np.cumsum(new) - 1
-    return rows[new].tolist(), which
+    return rows[new], which
 
 
 def _without_coordinates(query: StoredSequence, target: StoredSequence) -> InputError:
