@@ -9,7 +9,9 @@ from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
+import numpy as np
 from distributed import Client, KilledWorker, WorkerPlugin
+from numpy.typing import NDArray
 
 from skerry.calibrate.workers import RECEIVED
 from skerry.matrices.errors import InputError
@@ -63,7 +65,10 @@ class _Cluster(Executor):
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
         # Dask would search through the arguments for futures, and pickle them more than once.
-        return self._executor.submit(_call, pickle.dumps((function, arguments, keywords), protocol=5))
+        pickled = pickle.dumps((function, arguments, keywords), protocol=5)
+        return self._executor.submit(
+            _call, np.frombuffer(pickled, np.uint8)
+        )  # an array is sent without a copy
 
     @contextmanager
     def share(self, value: Any) -> Iterator[str]:
@@ -76,8 +81,8 @@ class _Cluster(Executor):
             self._client.unregister_worker_plugin(key)
 
 
-def _call(pickled: bytes) -> Any:
-    function, arguments, keywords = pickle.loads(pickled)
+def _call(pickled: NDArray[np.uint8]) -> Any:
+    function, arguments, keywords = pickle.loads(pickled.data)
     return function(*arguments, **keywords)
 
 

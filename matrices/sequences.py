@@ -42,7 +42,7 @@ class SequenceBlock:
 
     @cached_property
     def lengths(self) -> NDArray[np.int64]:
-        return np.diff(self.offsets)
+        return self.offsets[1:] - self.offsets[:-1]
 
     def __len__(self) -> int:
         return self.offsets.size - 1

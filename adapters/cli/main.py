@@ -104,7 +104,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     interrupts.listen()
     # Imports make a great many objects and no garbage; searching them takes a fifth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     # A thread that comes back from a kernel should not wait long to start its next.
     sys.setswitchinterval(0.0001)
     try:

@@ -94,6 +94,21 @@ class Alignments:
 
 
 @dataclass(frozen=True, eq=False)
+class UnreadAlignments:
+    """Alignments that are read by whoever first calls for them, be it a worker. So `read` must pickle."""
+
+    read: Callable[[], Alignments]
+    have_letters: bool
+
+    @cached_property
+    def _alignments(self) -> Alignments:
+        return self.read()
+
+    def __call__(self) -> Alignments:
+        return self._alignments
+
+
+@dataclass(frozen=True, eq=False)
 class Stated:
     """The parameters that a report prints for each query, with its length adjustment and search space."""
 
@@ -229,7 +244,8 @@ class Batch:
 
     def for_workers(self) -> "Batch":
         """A batch that pickles. It too cannot be written."""
-        alignments = partial(replace, self.alignments())
+        unread = isinstance(self.alignments, UnreadAlignments)
+        alignments = self.alignments if unread else partial(replace, self.alignments())
         return replace(self, text=b"", alignments=alignments, write=_unchanged, outline=None, cells=None)
 
     def _some(self, queries: Ints, hits: Ints) -> "Batch":

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from skerry.adapters.reports.batch import (
     Names,
     Outline,
     Revision,
+    UnreadAlignments,
     rounds_of,
 )
 from skerry.adapters.reports.editing import Draft, first_of_group, rank_within
@@ -106,7 +107,7 @@ class Table:
             evalue=evalue,
             score=cells.numbers("score", -np.inf),
             bits=cells.numbers("bitscore", -np.inf),
-            alignments=cache(partial(_alignments, cells)),
+            alignments=UnreadAlignments(partial(_alignments, cells), any(_letter_columns(cells))),
             sequences={side: _strings(each[first_rows[side]]) for side, each in whole.items()},
             write=self._write,
             rounds=rounds_of(queries) if self._program.iterated else None,
@@ -216,14 +217,7 @@ def _alignments(cells: Cells) -> Alignments:
     query_start, query_end, target_start, target_end = map(
         cells.numbers, ("qstart", "qend", "sstart", "send")
     )
-    query, target, edits = (
-        next((_strings(cells[name]) for name in names if name in cells), None)
-        for names in (
-            ["qaln", "qseqtranslated"] + ["qseq"] * (not _has_whole_qseq(cells)),
-            ["taln", "sseq"],
-            ["btop"],
-        )
-    )
+    query, target, edits = (_strings(cells[name]) if name else None for name in _letter_columns(cells))
     columns = cells.numbers("length") if "length" in cells else None
     identities = cells.numbers("nident") if "nident" in cells else None
     if identities is None and columns is not None and "pident" in cells:
@@ -231,6 +225,13 @@ def _alignments(cells: Cells) -> Alignments:
         identities = np.rint(shares * columns / (100 if shares.max(initial=0) > 1 else 1))
     ends = query_start, query_end, target_start, target_end
     return Alignments(*ends, query, target, columns, identities, cells.numbers("gapopen"), edits)
+
+
+def _letter_columns(cells: Cells) -> Iterator[str | None]:
+    """Those of the query's aligned letters, of the target's, and of the edits between them."""
+    of_query = ["qaln", "qseqtranslated"] + ["qseq"] * (not _has_whole_qseq(cells))
+    for names in (of_query, ["taln", "sseq"], ["btop"]):
+        yield next((name for name in names if name in cells), None)
 
 
 def _whole_sequences(cells: Cells) -> dict[str, Ranges]:

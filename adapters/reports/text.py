@@ -1,7 +1,9 @@
 """Find and read many fields of a text at once."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from fractions import Fraction
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ SPARE_BYTES = 64
 
 _LARGEST = 1e50
 """No report holds such a number, and products of smaller ones cannot overflow."""
+_MOST_DECIMALS = 290
+_E_MINUS = int.from_bytes(b"e-", "little")
 _FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 _EACH_BYTE = 0x0101010101010101
 
@@ -39,6 +43,10 @@ class Text:
     @cached_property
     def buffer(self) -> NDArray[np.uint8]:
         return np.frombuffer(self.data + bytes(SPARE_BYTES), np.uint8)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the buffer, which would double the size."""
+        return Text, (self.data, self.first_line)
 
     def find(self, byte: bytes) -> Ints:
         return np.flatnonzero(self.buffer == ord(byte))
@@ -110,16 +118,45 @@ class Ranges:
         words = self.text.words(self.starts, self.lengths)
         values = _whole_numbers(words, self.lengths) if short.all() else None
         if values is None:
-            values = np.empty(len(self))
+            values = self._small_numbers(words)
+            short, long = (np.isnan(values) & each for each in (short, ~short))
             distinct, which = np.unique(words[short], return_inverse=True)
             values[short] = _floats(distinct.view("S8").tolist())[which]
-            rest = zip(self.starts[~short].tolist(), self.ends[~short].tolist(), strict=True)
-            values[~short] = _floats([self.text.data[start:end] for start, end in rest])
+            rest = zip(self.starts[long].tolist(), self.ends[long].tolist(), strict=True)
+            values[long] = _floats([self.text.data[start:end] for start, end in rest])
         valid = (values < _LARGEST) & (values >= max(least, -_LARGEST))
         if not valid.all():
             bad = valid.argmin()
             raise self.text.error(self.starts[bad], f"{self.string(bad)[:40]!r} is not a valid {what}", hint)
         return values
+
+    def _small_numbers(self, words: NDArray[np.uint64]) -> Floats:
+        """Those that are printed like 1.23e-250, which `float` takes long over. The others are NaN."""
+        values = np.full(len(self), np.nan)
+        has_point = words >> 8 & 0xFF == ord(".")
+        for digits in (3, 4):
+            after_digits, figures = (words >> 8 * (digits + 1) | 0x20) & 0xFFFF, self.lengths - digits - 3
+            rows = np.flatnonzero(has_point & (after_digits == _E_MINUS) & (figures > 0) & (figures <= 3))
+            if not rows.size:
+                continue
+            whole = _whole_numbers(words[rows] & 0xFF | words[rows] >> 16 << 8, np.full(rows.size, digits))
+            exponents = self.text.words(self.starts[rows] + digits + 3, figures[rows])
+            if (powers := _whole_numbers(exponents, figures[rows])) is not None and whole is not None:
+                high, middle, low = _tenths().take(powers.astype(np.intp) + digits - 1, 0, mode="clip").T
+                values[rows] = whole * high + (whole * middle + whole * low)
+        return values
+
+
+@cache
+def _tenths() -> Floats:
+    """Each power of a tenth as three parts, whose products round as `float` does. NaN ends the table."""
+    parts = []
+    for power in range(_MOST_DECIMALS):
+        exact = Fraction(1, 10**power)
+        fraction, exponent = math.frexp(exact)
+        high = math.ldexp(round(fraction * 2**26), exponent - 26)
+        parts.append((high, float(exact) - high, float(exact - Fraction(float(exact)))))
+    return np.array([*parts, [np.nan] * 3])
 
 
 def _whole_numbers(words: NDArray[np.uint64], lengths: Ints) -> Floats | None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from skerry.adapters.cache import standard_calibration
 from skerry.adapters.files.progress import FileProgress
 from skerry.adapters.messages import each_said_once
-from skerry.adapters.reports.batch import Batch, Name
+from skerry.adapters.reports.batch import Batch, Name, UnreadAlignments
 from skerry.adapters.reports.text import Floats, Ints
 from skerry.adapters.rewrite.options import Options
 from skerry.adapters.tools.tool import Formula, Search
@@ -99,6 +99,8 @@ class Run:
 
     def shows_letters(self, batch: Batch) -> bool:
         """Whether the aligned letters of both sides can be had, and the report gives some of them."""
+        if isinstance(batch.alignments, UnreadAlignments) and not batch.alignments.have_letters:
+            return False
         at = batch.alignments()
         query, target, edits = (
             each is not None and (not len(batch) or any(each))

@@ -8,7 +8,7 @@ import numpy as np
 
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.text import Floats
-from skerry.adapters.rewrite.identify.realignment import Realigned, Realigner
+from skerry.adapters.rewrite.identify.realignment import Realigner
 from skerry.adapters.rewrite.identify.sizes import fit_evalues
 from skerry.adapters.rewrite.run import Run
 from skerry.adapters.tools.scores import fitted_scores, has_fine_score, nearest_scores, stated_scores
@@ -54,9 +54,8 @@ def printed_findings(sample: Batch, search: Search, run: Run) -> Iterator[Findin
         yield Finding("E-values", agrees, weight, "the E-values do not follow from whole scores")
 
 
-def letter_findings(sample: Batch, search: Search, realigner: Realigner) -> Iterator[Finding]:
-    plain = search.program.scores == "matrix" and not search.program.iterated and search.rescorable
-    if not plain or not (found := realigner.realigned(search)):
+def score_findings(sample: Batch, search: Search, realigner: Realigner) -> Iterator[Finding]:
+    if not _is_plain(search) or not (found := realigner.realigned(search)):
         return
     reported, slack = (values[found.rows] for values in reported_scores(sample, search))
     if (known := ~np.isnan(reported)).any():
@@ -70,22 +69,28 @@ def letter_findings(sample: Batch, search: Search, realigner: Realigner) -> Iter
             f"not {reported[worst]:.0f}"
         )
         yield Finding("scores", short.sum() <= 0.1 * known.sum(), float(weight), example)
-    if found.same_ends is not None:
+
+
+def end_findings(sample: Batch, search: Search, realigner: Realigner) -> Iterator[Finding]:
+    """Where the report has scores, the ends of its alignments only add weight."""
+    if _is_plain(search) and (found := realigner.best_around(search)):
+        known = ~np.isnan(reported_scores(sample, search)[0][found.rows])
         agrees = known.any() or found.rows.size < 8 or found.same_ends.mean() > 0.3
         yield Finding(
             "alignments", bool(agrees), float(found.same_ends.sum()), "the sequences align otherwise"
         )
 
 
-def are_related(found: Realigned, sample: Batch, search: Search) -> bool:
+def are_related(sample: Batch, search: Search, realigner: Realigner) -> bool:
     """Whether alignments that fall short are still of the sequences that were searched.
 
     Unrelated letters score below 0 from end to end. After a frameshift, only a part can score well.
     """
-    reported = reported_scores(sample, search)[0][found.rows]
-    if search.program.frameshifts == "never" or found.best is None:
-        return bool(np.mean(found.scores > 0) >= 0.5)
-    return bool(np.mean(found.best > 0.15 * reported) >= 0.5 and found.best.max() > 70)
+    if search.program.frameshifts != "never" and (best := realigner.best_around(search)):
+        reported = reported_scores(sample, search)[0][best.rows]
+        return bool(np.mean(best.scores > 0.15 * reported) >= 0.5 and best.scores.max() > 70)
+    found = realigner.realigned(search)
+    return bool(found and np.mean(found.scores > 0) >= 0.5)
 
 
 def reported_scores(sample: Batch, search: Search) -> tuple[Floats, Floats]:
@@ -97,6 +102,10 @@ def reported_scores(sample: Batch, search: Search) -> tuple[Floats, Floats]:
     if np.isnan(scores).any():
         scores = nearest_scores(sample, search, theirs)
     return scores, np.where(has_fine_score(sample, search), 0.51, 0.51 + math.log(2) / 2 / theirs.lambda_)
+
+
+def _is_plain(search: Search) -> bool:
+    return search.program.scores == "matrix" and not search.program.iterated and search.rescorable
 
 
 def _gaps(sample: Batch, search: Search) -> Iterator[Finding]:

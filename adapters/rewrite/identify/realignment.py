@@ -28,15 +28,18 @@ _FEWEST_LETTERS = 3
 
 
 class Realigned(NamedTuple):
-    """For each of some `rows`: the score along the reported alignment, and the best in and around it.
-
-    `same_ends` is whether that best alignment is the reported one. The last two need whole sequences.
-    """
+    """For each of some `rows`, the score along the reported alignment."""
 
     rows: Ints
     scores: Floats
-    best: Floats | None = None
-    same_ends: np.ndarray | None = None
+
+
+class BestAround(NamedTuple):
+    """For each of some `rows`: the best score near the reported alignment, and whether it has its ends."""
+
+    rows: Ints
+    scores: Floats
+    same_ends: np.ndarray
 
 
 class _Stretch(NamedTuple):
@@ -60,24 +63,24 @@ class Realigner:
             return None
         if not self._has("query", "db"):
             return self._by_printed_letters(search.scoring)
-        whole, local = _aligner(search.scoring, "global"), _aligner(search.scoring, "local")
-        found = []
-        for row, query, target in self._pairs(search):
-            around = local.align(*(each.codes(_FLANK).astype(np.int32) for each in (query, target)))
-            reported = [
-                [min(each.start, _FLANK), min(each.start, _FLANK) + each.end - each.start]
-                for each in (query, target)
-            ]
-            same = around.score > 0 and around[0].coordinates[:, [0, -1]].tolist() == reported
-            found.append(
-                (
-                    row,
-                    whole.score(*(each.codes().astype(np.int32) for each in (query, target))),
-                    around.score,
-                    same,
-                )
-            )
+        whole = _aligner(search.scoring, "global")
+        found = [
+            (row, whole.score(*(each.codes().astype(np.int32) for each in pair)))
+            for row, *pair in self._pairs(search)
+        ]
         return Realigned(*map(np.array, zip(*found, strict=True))) if found else None
+
+    def best_around(self, search: Search) -> BestAround | None:
+        """This needs whole sequences, and takes several times as long as `realigned`."""
+        if not self._rows.size or not self._has("query", "db"):
+            return None
+        local, found = _aligner(search.scoring, "local"), []
+        for row, *pair in self._pairs(search):
+            around = local.align(*(each.codes(_FLANK).astype(np.int32) for each in pair))
+            reported = [[min(start, _FLANK), min(start, _FLANK) + end - start] for _, start, end in pair]
+            same = around.score > 0 and around[0].coordinates[:, [0, -1]].tolist() == reported
+            found.append((row, around.score, same))
+        return BestAround(*map(np.array, zip(*found, strict=True))) if found else None
 
     def genetic_code(self, search: Search, side: Side) -> int | None:
         """The code that clearly explains the report better than the search's own does, if any."""

@@ -1,7 +1,6 @@
 """Identify a search: before skerry changes a number, it shows that it can get the old one."""
 
 from dataclasses import replace
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,13 @@ from skerry.adapters.messages import note, warn
 from skerry.adapters.reports.batch import Batch
 from skerry.adapters.reports.model_batch import ModelBatch
 from skerry.adapters.rewrite.identify.beliefs import UNUSUAL, contradicts, first_beliefs, other_beliefs
-from skerry.adapters.rewrite.identify.evidence import Finding, are_related, letter_findings, printed_findings
+from skerry.adapters.rewrite.identify.evidence import (
+    Finding,
+    are_related,
+    end_findings,
+    printed_findings,
+    score_findings,
+)
 from skerry.adapters.rewrite.identify.realignment import Realigner
 from skerry.adapters.rewrite.identify.sizes import with_sizes
 from skerry.adapters.rewrite.run import Run, Side
@@ -54,6 +59,10 @@ class _Tested(NamedTuple):
     def stands(self) -> bool:
         return self.search.known_scoring is not None and not self.failures
 
+    @property
+    def settled(self) -> bool:
+        return self.search.scoring_origin == "stated" or (not self.failures and self.proof >= _CERTAIN)
+
     def beats(self, first: "_Tested") -> bool:
         if first.stands:
             return self.weight >= max(first.weight, 0) + _CLEAR
@@ -93,8 +102,7 @@ def _best_belief(sample: Batch, beliefs: list[Search], run: Run) -> Search:
     beliefs = [_with_reading(each, sample, realigner, run) for each in beliefs]
 
     first = _tested(beliefs[0], sample, run, realigner)
-    settled = first.search.scoring_origin == "stated" or (not first.failures and first.proof >= _CERTAIN)
-    rivals = [] if settled else _rivals(first, beliefs, sample, run, realigner)
+    rivals = [] if first.settled else _rivals(first, beliefs, sample, run, realigner)
     best = _winner(first, rivals, run)
     if best.failures:
         best = _explained(best, sample, realigner, run)
@@ -118,9 +126,12 @@ def _best_belief(sample: Batch, beliefs: list[Search], run: Run) -> Search:
 
 
 def _tested(search: Search, sample: Batch, run: Run, realigner: Realigner) -> _Tested:
-    own = as_of(sample, search)
-    findings = chain(printed_findings(own, search, run), letter_findings(own, search, realigner))
-    return _Tested(search, list(findings) if search.known_scoring else [])
+    tested, own = _Tested(search, []), as_of(sample, search)
+    if search.known_scoring:
+        tested.findings.extend([*printed_findings(own, search, run), *score_findings(own, search, realigner)])
+        if not (tested.settled and any(each.kind == "scores" for each in tested.findings)):
+            tested.findings.extend(end_findings(own, search, realigner))
+    return tested
 
 
 def _rivals(
@@ -147,7 +158,9 @@ def _rivals(
             or (leader.known_scoring and same_matrix(other.scoring.matrix, leader.scoring.matrix))
         )
         if likely and not rival.failures:
-            rival.findings.extend(letter_findings(own, other, realigner))
+            rival.findings.extend(
+                [*score_findings(own, other, realigner), *end_findings(own, other, realigner)]
+            )
             # Where the numbers prove the scores, letters that fall short have another cause.
             rivals += [rival] * (proven or not rival.failures)
     return rivals
@@ -230,8 +243,8 @@ def _interchangeable(one: Search, other: Search) -> bool:
 def _explained(tested: _Tested, sample: Batch, realigner: Realigner, run: Run) -> _Tested:
     """No scores give the report. Its alignments may be sound, if they are of profiles or change frame."""
     search, program = tested.search, tested.search.program
-    found = realigner.realigned(search) if any(each.kind == "scores" for each in tested.failures) else None
-    if found and are_related(found, as_of(sample, search), search):
+    fall_short = any(each.kind == "scores" for each in tested.failures)
+    if fall_short and are_related(as_of(sample, search), search, realigner):
         if program.frameshifts == "optional" or _only_adjusted(tested, sample):
             return tested._replace(search=replace(search, rescorable=False))
         if search.tool.profile_options:

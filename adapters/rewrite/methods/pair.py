@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +25,8 @@ from skerry.calibrate.pair.hits import Hits, PairMethod, sensitive_scoring
 from skerry.calibrate.pair.shuffles import LANES, Shuffle, relative_cost, scores_for
 from skerry.matrices.errors import InputError
 
+_FIRST_ROWS = (1000, 3000)
+
 _Task = tuple[PairMethod, Hits]
 Method = TypeVar("Method", bound=PairMethod)
 
@@ -36,20 +39,37 @@ def estimate(batches: Iterable[Batch], search: Search, run: Run) -> Iterator[tup
 
 def _in_small_tasks(batches: Iterable[Batch], search: Search, run: Run) -> Iterator[tuple[Batch, Estimate]]:
     planner, method = Planner(search, run), cache(lambda: pair_method(search, run, PairMethod))
+    starting = run.options.workers.threads != 1
 
-    def tasks(planned: tuple[Batch, Plan | None]) -> Iterator[_Task]:
-        if plan := planned[1]:
-            effort = relative_cost(method().scores) * method().shuffles / LANES
-            yield from ((method(), hits) for hits in plan.tasks(effort, bool(method().null)))
+    def tasks(planned: tuple[Batch, list[Plan]]) -> Iterator[_Task]:
+        nonlocal starting
+        batch, plans = planned
+        if len(batch):
+            for plan in map(planner.plan, _growing_parts(batch) if starting else [batch]):
+                plans.append(plan)
+                effort = relative_cost(method().scores) * method().shuffles / LANES
+                yield from ((method(), hits) for hits in plan.tasks(effort, bool(method().null)))
+            starting = False
 
-    plans = ((batch, planner.plan(batch) if len(batch) else None) for batch in batches)
-    for (batch, plan), parts in measured_batches(plans, tasks, _measure, run, len):
-        if plan:
+    unplanned: Iterator[tuple[Batch, list[Plan]]] = ((batch, []) for batch in batches)
+    for (batch, plans), parts in measured_batches(unplanned, tasks, _measure, run, len):
+        if plans:
             evidence, reported = np.concatenate(parts), scores_of_search(batch, search, run)
-            scores = judged_scores(batch, reported, plan.share, evidence, method(), search, run)
-            yield batch, estimate_of("pair", scores, evidence, plan.stored_target_lengths, method(), search)
+            share, lengths = map(
+                np.concatenate, zip(*((p.share, p.stored_target_lengths) for p in plans), strict=True)
+            )
+            scores = judged_scores(batch, reported, share, evidence, method(), search, run)
+            yield batch, estimate_of("pair", scores, evidence, lengths, method(), search)
         else:
             yield batch, Estimate("pair", batch.log_evalue)
+
+
+def _growing_parts(batch: Batch) -> list[Batch]:
+    """So that workers can begin while most sequences are still being looked up. No pair is cut in two."""
+    if len(batch) <= _FIRST_ROWS[-1] or len(set(batch.queries)) < len(batch.queries):
+        return [batch]
+    firsts = np.unique(batch.query[[0, *_FIRST_ROWS]]).tolist()
+    return [batch.part(first, end) for first, end in pairwise([*firsts, len(batch.queries)])]
 
 
 def pair_method(search: Search, run: Run, kind: type[Method]) -> Method:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from typing import get_args
@@ -70,4 +71,4 @@ def _judge(
     with held_back() as messages:
         opened = {path: packed.value.store for path, packed in stores.items()}
         [(_, estimate)] = method([batch], search, run.with_stores(opened))
-    return estimate, messages
+    return estimate if run.explaining else replace(estimate, terms={}), messages
