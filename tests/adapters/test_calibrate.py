@@ -1,39 +1,26 @@
-import gc
 import gzip
 import json
 import math
 import re
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from io import BytesIO
-from itertools import islice
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
+from calibrating import ALIGNMENT, CHECKPOINT, HMM, HMM2, PROFILE, PSSM, library, plain
 from pyhmmer import plan7
 
 from skerry.adapters.files.calibration_files import load_calibrations
-from skerry.adapters.files.fasta import read_records
 from skerry.adapters.models.calibrator import Calibrator
 from skerry.adapters.models.formats import Entry
 from skerry.adapters.models.hmmer3 import Hmmer3File
 from skerry.adapters.models.library import (
-    calibrate_file,
     calibrate_model,
-    calibrate_models,
     held_calibrations,
 )
-from skerry.calibrate.models.comparing import calibrate_on
-from skerry.calibrate.search_space import DatabaseSize
-from skerry.calibrate.workers import ONE_THREAD, Workers
-from skerry.matrices.backgrounds import PROTEIN_SAMPLE
+from skerry.calibrate.workers import ONE_THREAD
 from skerry.matrices.errors import InputError
-from support import DATA, ROOT, run_skerry
-
-EXAMPLES = ROOT / "docs" / "examples"
-PROFILE, HMM, ALIGNMENT = (EXAMPLES / f"l35.{suffix}" for suffix in ("prf", "hmm", "afa"))
-HMM2, PSSM, CHECKPOINT = (DATA / "models" / f"l35.{suffix}" for suffix in ("hmm2", "pssm", "asn.gz"))
+from support import DATA, run_skerry
 
 CALIBRATION_LINES = {
     PROFILE: rb"MA   /(NORMALIZATION|CUT_OFF):",
@@ -43,37 +30,6 @@ CALIBRATION_LINES = {
     CHECKPOINT: rb" +(lambda|kappa|h) \{",
 }
 each_format = pytest.mark.parametrize("model", CALIBRATION_LINES, ids=lambda path: path.name)
-
-
-def plain(path):
-    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-
-
-@pytest.fixture(scope="module")
-def db(tmp_path_factory):
-    path = tmp_path_factory.mktemp("models") / "real.fa"
-    records = islice(read_records(PROTEIN_SAMPLE), 700)
-    path.write_bytes(b"".join(b">%s\n%s\n" % (r.name.encode(), r.sequence[:400]) for r in records))
-    return path
-
-
-@pytest.fixture
-def quick(db):
-    return {"db": db, "decoy_residues": 1, "workers": ONE_THREAD}
-
-
-@pytest.fixture
-def calibrate(db):
-    def run(model, *options, **how):
-        return run_skerry(
-            "calibrate", model, "--db", db, "--decoy-residues", 1, "--threads", 1, *options, **how
-        )
-
-    return run
-
-
-def library(*names):
-    return b"".join(PROFILE.read_bytes().replace(b"RIBOSOMAL_L35", name) for name in names)
 
 
 @each_format
@@ -125,43 +81,6 @@ def test_calibrating_again_or_on_other_threads_changes_nothing(model, calibrate)
 
 
 @pytest.mark.slow
-def test_every_kind_of_task_gives_the_same_bytes_in_other_processes(quick, tmp_path):
-    jobs = [(model, {}) for model in CALIBRATION_LINES]
-    jobs += [(HMM, {"method": "island"}), (PSSM, {"algorithm": "hybrid"})]
-
-    def saved(model, options, workers):
-        calibrate_file(model, None, save=tmp_path / "saved", **quick | options | {"workers": workers})
-        return (tmp_path / "saved").read_bytes()
-
-    with ProcessPoolExecutor(2, get_context("spawn")) as executor:
-        for job in jobs:
-            assert saved(*job, Workers(2, executor)) == saved(*job, ONE_THREAD)
-
-
-@pytest.mark.slow
-def test_a_library_gives_the_same_bytes_with_whole_models_on_threads_or_in_processes(quick, tmp_path):
-    bad = library(b"BAD").replace(b"LENGTH=", b"LENGTH=1")
-    (tmp_path / "in").write_bytes(
-        b"CC   First\n//\n" + library(b"A") + bad + HMM.read_bytes() + library(b"B")
-    )
-
-    def written(workers):
-        faults = calibrate_file(tmp_path / "in", tmp_path / "out", **quick | {"workers": workers})
-        return (tmp_path / "out").read_bytes(), [*map(str, faults)]
-
-    class Counting(ProcessPoolExecutor):
-        tasks = 0
-
-        def submit(self, *task):
-            self.tasks += 1
-            return super().submit(*task)
-
-    with Counting(2, get_context("spawn")) as executor:
-        assert written(ONE_THREAD) == written(Workers(2)) == written(Workers(2, executor))
-    assert executor.tasks == 4
-
-
-@pytest.mark.slow
 def test_a_database_too_large_for_memory_gives_the_same(quick, monkeypatch):
     monkeypatch.setattr("skerry.adapters.models.calibrator.PORTION_LETTERS", 30_000)
     held = calibrate_model(PROFILE, **quick)
@@ -176,51 +95,6 @@ def test_each_null_is_reported_and_the_most_cautious_kept(calibrate, db):
     fits = record["provenance"]["nulls"]
     assert [fit["null"] for fit in fits] == [*nulls, "real.fa"]
     assert (8.5 - record["R1"]) / record["R2"] == pytest.approx(max(fit["reference_score"] for fit in fits))
-
-
-@pytest.mark.slow
-def test_one_bad_model_does_not_lose_the_rest(calibrate, tmp_path):
-    bad = library(b"BAD").replace(b"LENGTH=", b"LENGTH=1")
-    pattern = b"ID   SOME_SITE; PATTERN.\nPA   N-{P}-[ST].\n//\n"
-    (tmp_path / "in").write_bytes(b"CC   A library\n//\n" + library(b"A") + bad + pattern + library(b"B"))
-    result = calibrate(tmp_path / "in", "-o", tmp_path / "out", status=1)
-    assert re.search(r"model BAD, line \d+: LENGTH", result.stderr)
-    assert bad + pattern in (tmp_path / "out").read_bytes()
-    assert [held.name for held in held_calibrations(tmp_path / "out")] == ["A", "B"]
-
-
-@pytest.mark.slow
-def test_a_stopped_run_resumes_unless_its_settings_changed(quick, tmp_path, monkeypatch):
-    source, out, whole = tmp_path / "in", tmp_path / "out", tmp_path / "whole"
-    source.write_bytes(library(b"A", b"B", b"C"))
-    calibrate_file(source, whole, **quick)
-    computed = []
-
-    def noted(model, *given, **options):
-        computed.append(model.name)
-        return calibrate_on(model, *given, **options)
-
-    monkeypatch.setattr("skerry.adapters.models.calibrator.calibrate_on", noted)
-
-    def stop_at_b(calibration):
-        if calibration.name == "B":
-            raise KeyboardInterrupt
-
-    for seed in (7, 1):
-        with pytest.raises(KeyboardInterrupt):
-            calibrate_file(source, out, each=stop_at_b, seed=seed, **quick)
-    assert not out.exists()
-    with (tmp_path / "out.resume").open("a") as journal:
-        journal.write("\n" + "f" * 64 + ' {"half a li')
-    calibrate_file(source, out, **quick)
-    assert computed == ["A", "B", "A", "B", "C"]
-    assert out.read_bytes() == whole.read_bytes()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out", "whole"]
-
-
-def test_only_the_named_models_are_calibrated(quick, tmp_path):
-    (tmp_path / "in").write_bytes(library(b"A", b"B"))
-    assert [found.name for found in calibrate_models(tmp_path / "in", names={"B"}, **quick)] == ["B"]
 
 
 def cut_offs(text):
@@ -264,7 +138,7 @@ def test_cut_offs_that_did_not_mean_log_e_keep_their_raw_scores(changes, calibra
 
 @pytest.mark.slow
 def test_an_alignment_gives_what_its_hmm_gives(calibrate, quick):
-    from pyhmmer import easel, plan7
+    from pyhmmer import easel
 
     expected = calibrate_model(HMM, **quick)
     with easel.MSAFile(str(ALIGNMENT), "afa") as file, plan7.HMMFile(str(HMM)) as models:
@@ -391,69 +265,6 @@ def test_a_measured_calibration_of_an_earlier_release_opens_whole():
     assert "too few" in profile.warnings[0]
 
 
-@pytest.mark.slow
-def test_a_dna_model_asks_for_dna(calibrate, tmp_path):
-    from Bio import motifs
-
-    rng = np.random.default_rng(1)
-    site = "".join(rng.choice(list("ACGT"), 40))
-    (tmp_path / "sites.afa").write_text(f">a\n{site}\n>b\nAC{site[2:]}\n")
-    assert "give --db" in run_skerry("calibrate", tmp_path / "sites.afa", status=1).stderr
-    assert "needs DNA" in calibrate(tmp_path / "sites.afa", status=1).stderr
-    (tmp_path / "genome.fa").write_text(">chr\n" + "".join(rng.choice(list("ACGT"), 1_000_000)))
-    settings = {"decoys": tmp_path / "genome.fa", "workers": ONE_THREAD}
-    assert calibrate_model(tmp_path / "sites.afa", **settings).provenance["residues"] == 1_000_000
-    pssm = motifs.create([site, "AC" + site[2:]]).counts.normalize(pseudocounts=0.5).log_odds()
-    assert calibrate_model(pssm, **settings).lambda_ == pytest.approx(
-        math.log(2), rel=0.15
-    )  # scores are bits
-
-
-def dna_profile(path, scores, inserting=-400):
-    """A profile that has to match from end to end."""
-    rows = [f"MA   /M: M={','.join(map(str, row))};\n" for row in scores]
-    rows.insert(len(rows) // 2, f"MA   /I: I={inserting}; MI={inserting}; IM=0;\n")
-    path.write_text(
-        f"ID   MOTIF; MATRIX.\nMA   /GENERAL_SPEC: ALPHABET='ACGT'; LENGTH={len(scores)};\n"
-        "MA   /DISJOINT: DEFINITION=UNIQUE;\nMA   /CUT_OFF: LEVEL=0; SCORE=50;\n"
-        f"MA   /DEFAULT: B0=*; B1=*; E0=*; E1=*;\nMA   /I: B0=0; B1=0;\n"
-        f"{''.join(rows)}MA   /I: E0=0; E1=0;\n//\n"
-    )
-    return path
-
-
-@pytest.fixture(scope="module")
-def genome(tmp_path_factory):
-    path, rng = tmp_path_factory.mktemp("dna") / "genome.fa", np.random.default_rng(1)
-    path.write_text("".join(f">{n}\n{''.join(rng.choice(list('ACGT'), 20_000))}\n" for n in range(50)))
-    return {"db": path, "decoy_residues": 1, "nulls": ["scramble"], "workers": ONE_THREAD}
-
-
-@pytest.mark.parametrize("width", [6, 10, 24])
-def test_a_dna_motif_has_its_binomial_tail_where_its_line_is_said_to_hold(width, genome, tmp_path):
-    from scipy.stats import binom
-
-    scores = np.where(np.eye(4)[np.random.default_rng(width).integers(0, 4, width)], 10, 0)
-    found = calibrate_model(dna_profile(tmp_path / "motif.prf", scores), **genome)
-    lowest, highest = found.provenance["measured"]["holds"]
-    matches = np.arange(lowest, highest + 1, 10) / 10
-    ratios = binom.sf(matches - 1, width, 0.25) * 10 ** (found.R1 + found.R2 * 10 * matches)
-    assert matches.size > 1 and (abs(np.log(ratios)) < math.log(2.5)).all()
-    assert any("no hit can be significant" in warning for warning in found.warnings) == (width < 14)
-
-
-def test_a_short_dna_pssm_is_not_too_bold_at_its_top_score(genome):
-    scores = np.where(np.eye(4)[[0, 1, 2, 3, 3, 0, 2, 2]], 2, -3)
-    found = calibrate_model(scores, **genome)
-    assert math.exp(found.log_evalue(16, 8, 1e6, DatabaseSize(1e6, 1))) == pytest.approx(1e6 / 4**8, rel=0.6)
-
-
-def test_free_insertions_are_scored_on_whole_sequences_and_warned_of(genome, tmp_path):
-    scores = np.where(np.eye(4)[np.random.default_rng(1).integers(0, 4, 30)], 10, -10)
-    found = calibrate_model(dna_profile(tmp_path / "free.prf", scores, inserting=0), **genome)
-    assert found.mean_length == 20_000 and "insertions cost next to nothing" in " ".join(found.warnings)
-
-
 def test_the_line_is_placed_at_a_profiles_own_cut_off(calibrate):
     text = PROFILE.read_bytes().replace(b"N_SCORE=8.5", b"N_SCORE=10.0")
     measured = json.loads(calibrate("-", "--json", stdin=text).stdout)["measured"]
@@ -501,15 +312,3 @@ def test_the_plot_shows_real_and_decoy_scores(calibrate, tmp_path):
     calibrate("-", "--null", "reversed", "--plot", tmp_path / "a.svg", stdin=library(b"$a_b$") + plain(PSSM))
     drawn = (tmp_path / "a.svg").read_text()
     assert drawn.count("real sequences") == drawn.count("decoys: reversed") == 2 and "$a_b$" in drawn
-
-
-def test_a_library_does_not_pile_up_hmmers_pipelines(quick):
-    def pipelines():
-        calibrate_model(HMM, **quick)
-        return sum(type(each) is plan7.Pipeline for each in gc.get_objects())
-
-    gc.disable()
-    try:
-        assert pipelines() == pipelines()
-    finally:
-        gc.enable()

@@ -12,8 +12,12 @@ from multiprocessing import get_context
 from operator import attrgetter
 
 import pytest
+from rewriting import ALL_SAMPLES, TABLE, rewritten, sample
+from small_world import COLUMNS, REPORTS
 
+from skerry.adapters.reports.settings import Hints
 from skerry.adapters.rewrite.methods.pair_plan import Planner
+from skerry.adapters.tools.registry import read_report
 from skerry.calibrate.workers import Workers
 from support import ROOT, SKERRY, run_skerry
 
@@ -104,6 +108,28 @@ def test_a_report_of_many_batches_on_dask_gives_the_same_output_and_messages(
     assert (not batches) == (most_packed > 1000)
     here = run_skerry(*JOBS["rewrite"])
     assert (there.stdout_bytes, there.stderr) == (here.stdout_bytes, here.stderr)
+
+
+@pytest.mark.slow
+def test_a_worker_that_reads_a_damaged_row_names_its_line(cluster, monkeypatch):
+    client, _ = cluster
+    monkeypatch.setattr("skerry.adapters.reports.source.BATCH_BYTES", 300)
+    *rows, last = sample("blastp.tsv").splitlines(keepends=True)
+    cells = last.split(b"\t")
+    table = b"".join([*rows, b"\t".join([*cells[:6], b"x", *cells[7:]])])
+    sequences = ("--query", REPORTS / "queries.fa", "--db", REPORTS / "protein.fa")
+    there = rewritten(table, *TABLE, *sequences, "--scheduler", client.scheduler.address, status=1)
+    assert f"line {len(rows) + 1}: 'x' is not a valid value for qstart" in there.stderr
+
+
+@pytest.mark.parametrize("name", ALL_SAMPLES)
+def test_a_batch_reaches_a_worker_whole(name):
+    def contents(batch):
+        columns = [batch.queries, batch.targets, *vars(batch.alignments()).values()]
+        return [None if column is None else list(map(repr, column)) for column in columns]
+
+    batch = next(filter(len, read_report(REPORTS / name, Hints(columns=COLUMNS))))
+    assert contents(pickle.loads(pickle.dumps(batch.for_workers()))) == contents(batch)
 
 
 @pytest.mark.slow

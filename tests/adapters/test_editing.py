@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from skerry.adapters.reports import styles
 from skerry.adapters.reports.editing import Draft, rank_within
 from skerry.adapters.reports.text import Text
+from skerry.matrices.errors import InputError
 
 STYLES = {name: style for name, style in vars(styles).items() if isinstance(style, styles.NumberStyle)}
 
@@ -34,6 +35,24 @@ def test_printing_twin(name):
 def test_reading_twin(values, pattern):
     pieces = [(pattern % value).encode() for value in values]
     assert fields(pieces).numbers("number").tolist() == [float(piece) for piece in pieces]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "first"),
+    [(b"%d.%02de-%02d", 100), pytest.param(b"%d.%03dE-%02d", 1000, marks=pytest.mark.slow)],
+)
+def test_every_small_e_value_is_read_to_the_last_bit(pattern, first):
+    for power in range(330):
+        pieces = [pattern % (*divmod(digits, first), power) for digits in range(first, 10 * first)]
+        assert fields(pieces).numbers("E-value").tolist() == list(map(float, pieces))
+
+
+@pytest.mark.parametrize(
+    "damaged", [b"1.23e-", b"1.2xe-45", b"1.23e-4x", b"x.234E-100", b"1.23e--5", b"1.23e\r45"]
+)
+def test_what_only_looks_like_a_small_e_value_is_refused(damaged):
+    with pytest.raises(InputError, match="is not a valid E-value"):
+        fields([b"1.23e-45", damaged]).numbers("E-value")
 
 
 def test_old_blast_leaves_out_the_mantissa():

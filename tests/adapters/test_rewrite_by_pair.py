@@ -6,8 +6,9 @@ from Bio.Align.substitution_matrices import Array
 from Bio.Seq import reverse_complement
 from rewriting import ONE_SEARCH, TABLE, alignments_by_bio_blast, changes, column, rewritten, sample
 from scoring_matrices import ScoringMatrix
-from small_world import COLUMNS, REPORTS, World
+from small_world import COLUMNS, PLAIN, REPORTS, World
 
+from skerry.adapters.rewrite.methods import pair
 from skerry.adapters.rewrite.methods import pair_plan as plan
 from skerry.calibrate.kernels.smith_waterman import best_scores
 from skerry.calibrate.nulls import random_letters
@@ -96,6 +97,36 @@ def test_output_is_the_same_however_the_work_is_divided(monkeypatch):
     monkeypatch.setattr(plan, "_TASK_CELLS", 1)
     assert run_skerry("rewrite", "-", *EXAMPLE, "--threads", 3, stdin=HITS).stdout_bytes == whole
     assert rewritten(HITS, *EXAMPLE, "--seed", 2).stdout_bytes != whole
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_the_head_start_of_threads_changes_nothing(scattered, monkeypatch):
+    monkeypatch.setattr(pair, "_FIRST_ROWS", (2, 5))
+    rows = sample("blastp.tsv").splitlines(keepends=True)
+    # A lesser alignment of a pair may not grow, however far from the best one it stands.
+    lesser = b"\t".join([*rows[1].split()[:3], b"20 3 0 1 20 1 20 1e-3 36.6 83 82 82"]).replace(b" ", b"\t")
+    table = b"".join([*rows, lesser + b"\n"] if scattered else rows)
+    planned, plan_of = [], plan.Planner.plan
+    monkeypatch.setattr(
+        plan.Planner, "plan", lambda self, batch: planned.append(batch) or plan_of(self, batch)
+    )
+    threaded = run_skerry("rewrite", "-", *SEQUENCES, *TABLE, "--threads", 2, stdin=table).stdout_bytes
+    assert len(planned) == (1 if scattered else 3)
+    assert threaded == rewritten(table, *SEQUENCES, *TABLE).stdout_bytes
+
+
+@pytest.mark.tools("blastp")
+def test_queries_with_one_header_and_one_length_are_judged_each_by_its_own_letters(tmp_path):
+    targets = [str(record.seq[:80]) for record in SeqIO.parse(REPORTS / "protein.fa", "fasta")]
+    targets = [letters for letters in targets if len(letters) == 80][::8][:2]
+    query, db = tmp_path / "q.fa", tmp_path / "db.fa"
+    db.write_text("".join(f">t{at}\n{letters}\n" for at, letters in enumerate(targets)))
+    query.write_text("".join(f">same\n{letters}\n" for letters in targets))
+    run_tool("blastp", "-query", query, "-subject", db, "-outfmt", 5, *PLAIN, "-out", tmp_path / "hits.xml")
+    result = rewritten(
+        (tmp_path / "hits.xml").read_bytes(), "--query", query, "--db", db, "--table", "-", "-o", "/dev/null"
+    )
+    assert "score far less" not in result.stderr and result.stdout.count("\tpair\t") >= 2
 
 
 def test_every_format_and_order_of_one_search_gets_the_same_values():

@@ -54,7 +54,9 @@ def assert_finds_all(path, rows):
     assert set(found) == set(SEQUENCES)
 
 
-def test_plain_packed_and_piped_files_agree(folder, monkeypatch):
+@pytest.mark.parametrize("in_memory", [0, 1 << 20])
+def test_plain_packed_and_piped_files_agree(in_memory, folder, monkeypatch):
+    monkeypatch.setattr(sequence_store, "_MOST_IN_MEMORY", in_memory)
     (folder / "db.gz").write_bytes(gzip.compress(FASTA.encode()))
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(FASTA.encode())))
     for path in ("db.fa", "db.gz", "-"):
@@ -102,6 +104,17 @@ def test_duplicate_ids_matter_only_when_nothing_tells_them_apart(folder):
         letters("d.fa", Wanted("a", length=3))
 
 
+def test_a_store_forgets_old_names_but_not_those_it_was_just_asked_for(folder, monkeypatch):
+    monkeypatch.setattr(sequence_store, "_BYTES_KEPT", 3 * sequence_store._BYTES_A_NAME)
+    with open_sequences("db.fa") as store:
+        [first] = store.find(NAMES[:1])
+        assert store.find(NAMES[:1]) == [first]
+        latest = store.find(NAMES[1:])
+        assert store.find(NAMES[1:]) == latest
+        [again] = store.find(NAMES[:1])
+        assert again is not first and again.letters() == first.letters()
+
+
 def test_names_with_one_hash_stay_apart(folder):
     (folder / "d.fa").write_text(">plumless\nMKV\n>buckeroo\nWWW\n")  # the same CRC-32
     assert letters("d.fa", "buckeroo", "plumless") == ["WWW", "MKV"]
@@ -134,7 +147,8 @@ def test_a_range_of_a_chromosome_reads_little_of_it(chromosome, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_index_takes_a_few_bytes_a_sequence(folder):
+def test_the_index_of_a_large_file_takes_a_few_bytes_a_sequence(folder, monkeypatch):
+    monkeypatch.setattr(sequence_store, "_MOST_IN_MEMORY", 1 << 20)
     count = 30_000
     (folder / "many.fa").write_text("".join(f">UniRef90_{n}\n{SEQUENCES[9] * 4}\n" for n in range(count)))
     tracemalloc.start()

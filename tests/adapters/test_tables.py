@@ -345,3 +345,11 @@ def test_a_mangled_table_is_read_or_refused(tmp_path, way):
                 read(path)
         with suppress(InputError):
             assert b"".join(batch.text for batch in read_report(path)) == path.read_bytes()
+
+
+@pytest.mark.parametrize("title", [b"plain", "na\u00efve".encode(), b"na\xefve", b'"a ""b"""', b"'=1+1"])
+def test_names_read_all_at_once_are_those_read_one_by_one(title, tmp_path):
+    (tmp_path / "hits.tsv").write_bytes(b"".join(b"q\tt%d\t1e-5\t%s\n" % (at, title) for at in range(3)))
+    [batch] = read_report(tmp_path / "hits.tsv", Hints(columns="qseqid sseqid evalue stitle"))
+    assert list(batch.targets) == [batch.targets[at] for at in range(3)]
+    assert batch.targets[2].description in ("plain", "na\u00efve", 'a "b"', "=1+1")
