@@ -9,7 +9,7 @@ import numpy as np
 import workloads
 from common import SKERRY, THRESHOLDS, crossings, example, run
 from pyhmmer import easel, plan7
-from timing import Rows, against, skerry, timed
+from timing import Rows, against, one_and_two_threads, skerry, timed
 
 from skerry.adapters import calibrate_model
 from skerry.adapters.files.fasta import read_records
@@ -67,7 +67,7 @@ def beside_hmmsearch() -> Rows:
 def pfam() -> Rows:
     models = library()
     skerry("calibrate", write(models[:1], Path("first.hmm")), "-o", os.devnull)  # it may compile
-    one, two = (skerry("calibrate", "library.hmm", "-o", f"{count}.hmm", threads=count) for count in (1, 2))
+    one, gain = one_and_two_threads(lambda threads: ("calibrate", "library.hmm", "-o", f"{threads}.hmm"), 2)
     if Path("1.hmm").read_bytes() != Path("2.hmm").read_bytes():
         sys.exit("one thread and two wrote different models")
     hours = one.cpu_seconds / sum(hmm.M for hmm in models) * PFAM_MODELS * PFAM_LENGTH / 3600
@@ -76,11 +76,7 @@ def pfam() -> Rows:
         f"{hours:.1f} CPU-hours",
         f"the {len(models)}: {one.cpu_seconds:.0f} CPU-seconds, in {one.megabytes:.0f} MB",
     )
-    yield (
-        f"Calibrate those {len(models)} on two threads",
-        f"{two}, {one.seconds / two.seconds:.2f} times as fast",
-        f"one thread: {one}",
-    )
+    yield f"Calibrate those {len(models)} on two threads", gain, f"one thread: {one}"
 
 
 def model_shortcuts() -> Rows:

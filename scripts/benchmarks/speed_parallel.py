@@ -12,7 +12,7 @@ from pathlib import Path
 
 import workloads
 from common import SKERRY
-from timing import Rows, skerry, timed
+from timing import Rows, one_and_two_threads, skerry, timed
 
 _COPIES = 5
 _STARTED = time.time()
@@ -31,11 +31,10 @@ def require_same(one: str, other: str) -> None:
 
 
 def two_threads() -> Rows:
-    one = skerry(*diamond_job("one.tsv"), repeats=2)
-    two = skerry(*diamond_job("two.tsv"), threads=2, repeats=2)
+    skerry(*diamond_job("two.tsv"), threads=2)  # it may compile
+    one, gain = one_and_two_threads(lambda threads: diamond_job("one.tsv" if threads == 1 else "two.tsv"), 6)
     require_same("one.tsv", "two.tsv")
-    ratio = one.seconds / two.seconds
-    yield "The DIAMOND job on two threads", f"{two}, {ratio:.2f} times as fast", f"one thread: {one}"
+    yield "The DIAMOND job on two threads", gain, f"one thread: {one}"
 
 
 @contextmanager

@@ -6,8 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass
+from statistics import fmean
 
 from common import SKERRY
 
@@ -33,6 +34,20 @@ def timed(*command: object, repeats: int = 1, **environment: str) -> Cost:
 
 def skerry(*arguments: object, threads: int = 1, repeats: int = 1, **environment: str) -> Cost:
     return timed(*SKERRY, *arguments, "--threads", threads, repeats=repeats, **environment)
+
+
+def one_and_two_threads(job: Callable[[int], tuple[object, ...]], rounds: int) -> tuple[Cost, str]:
+    """The mean cost on one thread, and the gain by two. They take turns, as a shared host's speed drifts."""
+    runs: dict[int, list[Cost]] = {1: [], 2: []}
+    for number in range(rounds):
+        for threads in (2, 1) if number % 2 else (1, 2):
+            runs[threads].append(skerry(*job(threads), threads=threads))
+    one, two = (Cost(*map(fmean, zip(*(astuple(run)[:3] for run in runs[n]), strict=True)), "") for n in runs)
+    ratios = [alone.seconds / shared.seconds for alone, shared in zip(*runs.values(), strict=True)]
+    return one, (
+        f"{two}, {one.seconds / two.seconds:.2f} times as fast ({min(ratios):.2f} to {max(ratios):.2f} "
+        f"in {rounds} rounds), with {two.cpu_seconds / two.seconds:.2f} cores busy"
+    )
 
 
 def against(ours: Cost, peer: str, theirs: Cost) -> tuple[str, str]:

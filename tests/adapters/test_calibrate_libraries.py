@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import pytest
-from calibrating import CHECKPOINT, HMM, HMM2, PSSM, library
+from calibrating import CHECKPOINT, HMM, HMM2, PROFILE, PSSM, library
 from pyhmmer import plan7
 
 from skerry.adapters.models.library import (
