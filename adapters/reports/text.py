@@ -139,7 +139,8 @@ class Ranges:
             rows = np.flatnonzero(has_point & (after_digits == _E_MINUS) & (figures > 0) & (figures <= 3))
             if not rows.size:
                 continue
-            whole = _whole_numbers(words[rows] & 0xFF | words[rows] >> 16 << 8, np.full(rows.size, digits))
+            without_point = (words[rows] & 0xFF | words[rows] >> 16 << 8).view(np.uint64)
+            whole = _whole_numbers(without_point, np.full(rows.size, digits))
             exponents = self.text.words(self.starts[rows] + digits + 3, figures[rows])
             if (powers := _whole_numbers(exponents, figures[rows])) is not None and whole is not None:
                 high, middle, low = _tenths().take(powers.astype(np.intp) + digits - 1, 0, mode="clip").T

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import workloads
 from common import SKERRY, THRESHOLDS, crossings, example, run
 from pyhmmer import easel, plan7
-from timing import Rows, against, one_and_two_threads, skerry, timed
+from timing import Rows, against, gain, in_turns, mean, skerry, timed
 
 from skerry.adapters import calibrate_model
 from skerry.adapters.files.fasta import read_records
@@ -67,7 +68,10 @@ def beside_hmmsearch() -> Rows:
 def pfam() -> Rows:
     models = library()
     skerry("calibrate", write(models[:1], Path("first.hmm")), "-o", os.devnull)  # it may compile
-    one, gain = one_and_two_threads(lambda threads: ("calibrate", "library.hmm", "-o", f"{threads}.hmm"), 2)
+    alone, together = in_turns(
+        2, *(partial(skerry, "calibrate", "library.hmm", "-o", f"{n}.hmm", threads=n) for n in (1, 2))
+    )
+    one = mean(alone)
     if Path("1.hmm").read_bytes() != Path("2.hmm").read_bytes():
         sys.exit("one thread and two wrote different models")
     hours = one.cpu_seconds / sum(hmm.M for hmm in models) * PFAM_MODELS * PFAM_LENGTH / 3600
@@ -76,7 +80,7 @@ def pfam() -> Rows:
         f"{hours:.1f} CPU-hours",
         f"the {len(models)}: {one.cpu_seconds:.0f} CPU-seconds, in {one.megabytes:.0f} MB",
     )
-    yield f"Calibrate those {len(models)} on two threads", gain, f"one thread: {one}"
+    yield f"Calibrate those {len(models)} on two threads", gain(alone, together), f"one thread: {one}"
 
 
 def model_shortcuts() -> Rows:

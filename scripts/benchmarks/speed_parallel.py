@@ -2,6 +2,7 @@
 
 import filecmp
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import workloads
 from common import SKERRY
-from timing import Rows, one_and_two_threads, skerry, timed
+from timing import Rows, gain, in_turns, mean, side_by_side, skerry, timed
 
 _COPIES = 5
 _STARTED = time.time()
@@ -32,9 +33,15 @@ def require_same(one: str, other: str) -> None:
 
 def two_threads() -> Rows:
     skerry(*diamond_job("two.tsv"), threads=2)  # it may compile
-    one, gain = one_and_two_threads(lambda threads: diamond_job("one.tsv" if threads == 1 else "two.tsv"), 6)
+    one, two, apart = in_turns(
+        6,
+        lambda: skerry(*diamond_job("one.tsv")),
+        lambda: skerry(*diamond_job("two.tsv"), threads=2),
+        lambda: side_by_side(*diamond_job(os.devnull)),
+    )
     require_same("one.tsv", "two.tsv")
-    yield "The DIAMOND job on two threads", gain, f"one thread: {one}"
+    yield "The DIAMOND job on two threads", gain(one, two), f"one thread: {mean(one)}"
+    yield "Two such jobs at once, on one thread each", gain(one, apart, work=2), ""
 
 
 @contextmanager

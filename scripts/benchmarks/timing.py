@@ -1,6 +1,7 @@
 """Time a command as a user would meet it."""
 
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -36,17 +37,32 @@ def skerry(*arguments: object, threads: int = 1, repeats: int = 1, **environment
     return timed(*SKERRY, *arguments, "--threads", threads, repeats=repeats, **environment)
 
 
-def one_and_two_threads(job: Callable[[int], tuple[object, ...]], rounds: int) -> tuple[Cost, str]:
-    """The mean cost on one thread, and the gain by two. They take turns, as a shared host's speed drifts."""
-    runs: dict[int, list[Cost]] = {1: [], 2: []}
+def side_by_side(*arguments: object) -> Cost:
+    """Two processes at once, each on one thread. They share nothing, and so show what the machine allows."""
+    command = shlex.join(map(str, (*SKERRY, *arguments, "--threads", 1)))
+    return timed("sh", "-c", f"{command} & {command} && wait $!")
+
+
+def in_turns(rounds: int, *jobs: Callable[[], Cost]) -> list[list[Cost]]:
+    """The runs of each job. Their order changes with each round, as the speed of a shared host drifts."""
+    runs: dict[Callable[[], Cost], list[Cost]] = {job: [] for job in jobs}
     for number in range(rounds):
-        for threads in (2, 1) if number % 2 else (1, 2):
-            runs[threads].append(skerry(*job(threads), threads=threads))
-    one, two = (Cost(*map(fmean, zip(*(astuple(run)[:3] for run in runs[n]), strict=True)), "") for n in runs)
-    ratios = [alone.seconds / shared.seconds for alone, shared in zip(*runs.values(), strict=True)]
-    return one, (
-        f"{two}, {one.seconds / two.seconds:.2f} times as fast ({min(ratios):.2f} to {max(ratios):.2f} "
-        f"in {rounds} rounds), with {two.cpu_seconds / two.seconds:.2f} cores busy"
+        for job in jobs[:: -1 if number % 2 else 1]:
+            runs[job].append(job())
+    return list(runs.values())
+
+
+def mean(runs: list[Cost]) -> Cost:
+    return Cost(*map(fmean, zip(*(astuple(run)[:3] for run in runs), strict=True)), output="")
+
+
+def gain(alone: list[Cost], together: list[Cost], work: int = 1) -> str:
+    """Of runs that each did so many times the `work` of one that ran alone."""
+    ratios = [work * one.seconds / other.seconds for one, other in zip(alone, together, strict=True)]
+    usual = mean(together)
+    return (
+        f"{usual}, {work * mean(alone).seconds / usual.seconds:.2f} times as fast ({min(ratios):.2f} to "
+        f"{max(ratios):.2f} in {len(ratios)} rounds), with {usual.cpu_seconds / usual.seconds:.2f} cores busy"
     )
 
 
