@@ -85,10 +85,8 @@ class Planner:
             ends[row], columns[row] = self._search_again(*sequences)
 
         codes = search.query_code, search.target_code
-        query, target = (
-            self._places(stored, numbers[side], ends[:, 2 * side : 2 * side + 2].astype(int), codes[side])
-            for side in (0, 1)
-        )
+        lengths, placed = _lengths(stored)[numbers], np.hsplit(ends.astype(int), 2)
+        query, target = map(partial(self._places, stored), numbers, lengths, placed, codes)
         spans = np.stack([query.end - query.start, target.end - target.start])
         share, straying = measured_share(spans, columns)
 
@@ -116,14 +114,14 @@ class Planner:
             ),
             may_grow=(ends == ends[best]).all(axis=1),
             share=share,
-            stored_target_lengths=np.array([each.length for each in stored])[numbers[1]],
+            stored_target_lengths=lengths[1],
         )
 
     def side(self, batch: Batch, side: Side, ends: Ints) -> tuple[Places, SequenceBlock, Ints, Ints]:
         """The places of the rows on one side alone, and their `_regions`."""
         code = self._search.query_code if side == "query" else self._search.target_code
         stored, numbers = self._distinct(batch, side)
-        places = self._places(stored, numbers, ends, code)
+        places = self._places(stored, numbers, _lengths(stored)[numbers], ends, code)
         regions, which, first = _regions(stored, numbers, places, code)
         return places, self._read(regions), which, first
 
@@ -144,8 +142,10 @@ class Planner:
         number_of = dict(zip(dict.fromkeys(sequences), count()))
         return list(number_of), np.array([number_of[each] for each in sequences])[of_row]
 
-    def _places(self, stored: list[StoredSequence], numbers: Ints, ends: Ints, code: int | None) -> Places:
-        (first, last), length = ends.T, np.array([each.length for each in stored])[numbers]
+    def _places(
+        self, stored: list[StoredSequence], numbers: Ints, length: Ints, ends: Ints, code: int | None
+    ) -> Places:
+        first, last = ends.T
         impossible = (ends.min(axis=1) < 1) | (ends.max(axis=1) > length)
         for row in (*np.flatnonzero(impossible)[:1], *np.flatnonzero(first > last)[:1]):
             # This words the errors.
@@ -164,6 +164,10 @@ class Planner:
             score, (a, b, c, d, _) = best_alignment(*letters, search.scoring.integers)
             found.append((score, [*_printed(one, a, b), *_printed(other, c, d)], b - a + d - c))
         return max(found, key=lambda each: each[0])[1:]
+
+
+def _lengths(stored: list[StoredSequence]) -> Ints:
+    return np.array([each.length for each in stored])
 
 
 def _regions(
