@@ -64,11 +64,9 @@ class _Cluster(Executor):
         self._client, self._executor = client, client.get_executor(pure=False)
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        # Dask would search through the arguments for futures, and pickle them more than once.
+        # Dask would search through the arguments for futures, and copy all but an array more than once.
         pickled = pickle.dumps((function, arguments, keywords), protocol=5)
-        return self._executor.submit(
-            _call, np.frombuffer(pickled, np.uint8)
-        )  # an array is sent without a copy
+        return self._executor.submit(_call, np.frombuffer(pickled, np.uint8))
 
     @contextmanager
     def share(self, value: Any) -> Iterator[str]:

@@ -171,8 +171,8 @@ class PackedStore:
 def open_sequences(path: FilePath) -> Iterator[SequenceStore]:
     """Open a FASTA file or a search tool's database for look-ups.
 
-    A plain file is read in place, and so is a large BLAST database that was made with `-parse_seqids`.
-    Anything else is unpacked to a temporary file.
+    A large plain file is read in place, and so is a large BLAST database that was made with `-parse_seqids`.
+    A small plain file is held in memory, and anything else is unpacked to a temporary file.
     """
     database = database_at(path)
     with ExitStack() as stack:

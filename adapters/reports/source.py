@@ -59,12 +59,9 @@ class Source:
         """
         # Once it has freed a large block, glibc keeps smaller ones for reuse, and pages fault less.
         np.empty(24 << 20, np.uint8)
-        batches = 3 if wordy else 1
-        more = len(self.held) >= batches * BATCH_BYTES or self.read_more(batches)
-        while more:
+        while self.read_more(3 if wordy else 1):
             if 0 < (size := last_break(self.held)) < len(self.held):
                 yield self.take(size)
-            more = self.read_more(batches)
         if self.held:
             yield self.take(len(self.held))
 

@@ -6,7 +6,7 @@ their level. What the copies visit is a fair sample of all such arrangements, an
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
@@ -103,9 +103,7 @@ def _wander(scorer: Scorer, window: int, bounds: NDArray[np.float64], walk: _Wal
     for _ in range(steps):
         changes = np.ceil(2 * rate * lengths * rng.random(chains.size)).astype(np.int64)
         draws = rng.random((changes.sum(), 2))
-        tried = SequenceBlock(
-            nudged(now, block.offsets, starts, window, bounds, changes, draws), block.offsets
-        )
+        tried = replace(block, letters=nudged(now, block.offsets, starts, window, bounds, changes, draws))
         found = scorer.best(tried, walk.level)
         moved = np.flatnonzero(found >= walk.level)
         copy_sequences(tried.letters, now, block.offsets, moved)

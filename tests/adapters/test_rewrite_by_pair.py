@@ -101,7 +101,7 @@ def test_output_is_the_same_however_the_work_is_divided(monkeypatch):
 
 @pytest.mark.parametrize("scattered", [False, True])
 def test_the_head_start_of_threads_changes_nothing(scattered, monkeypatch):
-    monkeypatch.setattr(pair, "_FIRST_ROWS", (2, 5))
+    monkeypatch.setattr(pair, "_PARTS_BEGIN", (0, 2, 5))
     rows = sample("blastp.tsv").splitlines(keepends=True)
     # A lesser alignment of a pair may not grow, however far from the best one it stands.
     lesser = b"\t".join([*rows[1].split()[:3], b"20 3 0 1 20 1 20 1e-3 36.6 83 82 82"]).replace(b" ", b"\t")

@@ -25,7 +25,7 @@ from skerry.calibrate.pair.hits import Hits, PairMethod, sensitive_scoring
 from skerry.calibrate.pair.shuffles import LANES, Shuffle, relative_cost, scores_for
 from skerry.matrices.errors import InputError
 
-_FIRST_ROWS = (1000, 3000)
+_PARTS_BEGIN = (0, 1000, 3000, 7000)
 
 _Task = tuple[PairMethod, Hits]
 Method = TypeVar("Method", bound=PairMethod)
@@ -55,9 +55,8 @@ def _in_small_tasks(batches: Iterable[Batch], search: Search, run: Run) -> Itera
     for (batch, plans), parts in measured_batches(unplanned, tasks, _measure, run, len):
         if plans:
             evidence, reported = np.concatenate(parts), scores_of_search(batch, search, run)
-            share, lengths = map(
-                np.concatenate, zip(*((p.share, p.stored_target_lengths) for p in plans), strict=True)
-            )
+            share = np.concatenate([plan.share for plan in plans])
+            lengths = np.concatenate([plan.stored_target_lengths for plan in plans])
             scores = judged_scores(batch, reported, share, evidence, method(), search, run)
             yield batch, estimate_of("pair", scores, evidence, lengths, method(), search)
         else:
@@ -66,9 +65,9 @@ def _in_small_tasks(batches: Iterable[Batch], search: Search, run: Run) -> Itera
 
 def _growing_parts(batch: Batch) -> list[Batch]:
     """So that workers can begin while most sequences are still being looked up. No pair is cut in two."""
-    if len(batch) <= _FIRST_ROWS[-1] or len(set(batch.queries)) < len(batch.queries):
+    firsts = sorted({int(batch.query[row]) for row in _PARTS_BEGIN if row < len(batch)})
+    if len(firsts) == 1 or len(set(batch.queries)) < len(batch.queries):
         return [batch]
-    firsts = np.unique(batch.query[[0, *_FIRST_ROWS]]).tolist()
     return [batch.part(first, end) for first, end in pairwise([*firsts, len(batch.queries)])]
 
 
