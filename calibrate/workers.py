@@ -20,7 +20,7 @@ RECEIVED: dict[str, Any] = {}
 """In a cluster's worker: the shared values, by key."""
 
 _STEPS = 100_000
-_pool_thread = threading.local()
+_this_thread = threading.local()
 
 
 def no_progress(label: str, total: int | None) -> AbstractContextManager[Callable[[int], object]]:
@@ -44,6 +44,28 @@ class Shared(Generic[Value]):
 
 def _received(key: str) -> Shared[Any]:
     return Shared(RECEIVED[key], key)
+
+
+class _Pool:
+    """Local threads, as a task that runs on one of them sees them."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads, self.abandoned = threads, threading.Event()
+        self.last_tasks: list[Future[Any]] = []
+
+    def start(self) -> Executor:
+        return ThreadPoolExecutor(self.threads, initializer=setattr, initargs=(_this_thread, "pool", self))
+
+    def threads_for_each_task(self) -> int:
+        """Towards the end, the tasks that are left share the threads that have run out of work."""
+        left = sum(not task.done() for task in self.last_tasks)
+        return self.threads // left if left else 1
+
+    def until_abandoned(self, tasks: Iterable[Task]) -> Iterator[Task]:
+        for task in tasks:
+            if self.abandoned.is_set():
+                raise CancelledError
+            yield task
 
 
 @dataclass(frozen=True)
@@ -71,29 +93,28 @@ class Workers:
         """Yield `function(task)` in order, with only `ahead` tasks in flight for each thread.
 
         Function and tasks must pickle. Leaving the loop early cancels the rest. A running task goes on,
-        so it should take under a second, or do its work in a `map` of its own, which then stops too.
+        so it should take under a second, or do its work in a `map` of its own, which then stops too. Such
+        an inner `map` also gets the local threads that the last tasks leave idle.
         """
         threads = self.threads or usable_cpus()
+        if outer := getattr(_this_thread, "pool", None):
+            threads, tasks = max(threads, outer.threads_for_each_task()), outer.until_abandoned(tasks)
         if threads == 1 and self.executor is None:
-            for task in tasks:
-                if hasattr(_pool_thread, "abandoned") and _pool_thread.abandoned.is_set():
-                    raise CancelledError
-                yield function(task)
+            yield from (function(task) for task in tasks)
             return
         pending: deque[Future[Result]] = deque()
-        abandoned = threading.Event()
-        executor = self.executor or ThreadPoolExecutor(
-            threads, initializer=setattr, initargs=(_pool_thread, "abandoned", abandoned)
-        )
+        pool = _Pool(threads)
+        executor = self.executor or pool.start()
         try:
             for task in tasks:
                 pending.append(executor.submit(function, task))
                 if len(pending) >= ahead * threads:
                     yield pending.popleft().result()
+            pool.last_tasks = list(pending)
             while pending:
                 yield pending.popleft().result()
         finally:
-            abandoned.set()
+            pool.abandoned.set()
             for future in pending:
                 future.cancel()
             if executor is not self.executor:

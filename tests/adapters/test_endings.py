@@ -138,6 +138,24 @@ def test_a_task_with_a_map_of_its_own_stops_when_it_is_no_longer_wanted():
     assert stopped.wait(60)
 
 
+def test_the_last_task_gets_the_threads_that_have_run_out_of_work():
+    both_busy, alone, side_by_side = threading.Barrier(2), threading.Event(), threading.Barrier(2)
+
+    def task(number):
+        both_busy.wait(60)
+        own = set(ONE_THREAD.map(lambda _: threading.get_ident(), range(4))) == {threading.get_ident()}
+        both_busy.wait(60)
+        if number:
+            alone.wait(60)
+            list(ONE_THREAD.map(side_by_side.wait, [60, 60]))
+        return own
+
+    results = Workers(2).map(task, range(2))
+    assert next(results)
+    alone.set()
+    assert next(results)
+
+
 ENDLESS_KERNEL = """
 import tempfile
 from skerry.adapters.cli import main, shuffle
