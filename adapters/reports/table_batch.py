@@ -72,7 +72,8 @@ class Table:
     def batch(self, *, or_missing: bool = False) -> Batch:
         cells = self._cells
         evalue = cells.numbers("evalue", or_missing=or_missing)
-        whole = _whole_sequences(cells)
+        whole_qseq = _has_whole_qseq(cells)
+        whole, letters = _whole_sequences(cells, whole_qseq), _letter_columns(cells, whole_qseq)
         query_lengths, target_lengths = (
             whole[side].lengths.astype(float)
             if side in whole and name not in cells
@@ -107,7 +108,7 @@ class Table:
             evalue=evalue,
             score=cells.numbers("score", -np.inf),
             bits=cells.numbers("bitscore", -np.inf),
-            alignments=UnreadAlignments(partial(_alignments, cells), any(_letter_columns(cells))),
+            alignments=UnreadAlignments(partial(_alignments, cells, letters), any(letters)),
             sequences={side: _strings(each[first_rows[side]]) for side, each in whole.items()},
             write=self._write,
             rounds=rounds_of(queries) if self._program.iterated else None,
@@ -213,11 +214,11 @@ class Table:
         )
 
 
-def _alignments(cells: Cells) -> Alignments:
+def _alignments(cells: Cells, letters: list[str | None]) -> Alignments:
     query_start, query_end, target_start, target_end = map(
         cells.numbers, ("qstart", "qend", "sstart", "send")
     )
-    query, target, edits = (_strings(cells[name]) if name else None for name in _letter_columns(cells))
+    query, target, edits = (_strings(cells[name]) if name else None for name in letters)
     columns = cells.numbers("length") if "length" in cells else None
     identities = cells.numbers("nident") if "nident" in cells else None
     if identities is None and columns is not None and "pident" in cells:
@@ -227,15 +228,15 @@ def _alignments(cells: Cells) -> Alignments:
     return Alignments(*ends, query, target, columns, identities, cells.numbers("gapopen"), edits)
 
 
-def _letter_columns(cells: Cells) -> Iterator[str | None]:
+def _letter_columns(cells: Cells, whole_qseq: bool) -> list[str | None]:
     """Those of the query's aligned letters, of the target's, and of the edits between them."""
-    of_query = ["qaln", "qseqtranslated"] + ["qseq"] * (not _has_whole_qseq(cells))
-    for names in (of_query, ["taln", "sseq"], ["btop"]):
-        yield next((name for name in names if name in cells), None)
+    of_query = ["qaln", "qseqtranslated"] + ["qseq"] * (not whole_qseq)
+    choices = of_query, ["taln", "sseq"], ["btop"]
+    return [next((name for name in names if name in cells), None) for names in choices]
 
 
-def _whole_sequences(cells: Cells) -> dict[str, Ranges]:
-    names = {"query": "qseq" if _has_whole_qseq(cells) else "fullqseq", "db": "fullsseq"}
+def _whole_sequences(cells: Cells, whole_qseq: bool) -> dict[str, Ranges]:
+    names = {"query": "qseq" if whole_qseq else "fullqseq", "db": "fullsseq"}
     whole = {side: cells[name] for side, name in names.items() if name in cells and len(cells.rows)}
     for side, letters in whole.items():
         stated = cells.numbers("qlen" if side == "query" else "slen", least=1)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +21,7 @@ LANES = 32
 """Shuffles are made this many at a time."""
 
 Letters = Codes | bytes
+_Form = TypeVar("_Form", Codes, bytes)
 
 Scores = IntegerScores | HybridWeights
 """The first stands for Smith-Waterman alignment, the second for hybrid alignment."""
@@ -49,7 +51,7 @@ class Shuffle:
             )
         return cls(null.window)
 
-    def start(self, target: Codes) -> Codes:
+    def start(self, target: _Form) -> _Form:
         return target[::-1] if self.reverse else target
 
     def arrangement(self, target: Codes) -> tuple[Codes, NDArray[np.int64]]:
@@ -110,8 +112,7 @@ def shuffled_scores(
     if isinstance(scores, IntegerScores):
         from skerry.calibrate.kernels.shuffled_pairs import score_in_bytes
 
-        direction = -1 if shuffle.reverse else 1
-        turned = [(bytes(query), bytes(target)[::direction]) for query, target in pairs]
+        turned = [(bytes(query), shuffle.start(bytes(target))) for query, target in pairs]
         unknown = score_in_bytes(points, turned, starts, scores, (shuffle.window, shuffle.stride))
     found = points.astype(float) * score_step(scores)
     for index in unknown.tolist():
